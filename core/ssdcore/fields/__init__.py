@@ -1,0 +1,1 @@
+"""Potentials, fields, depletion and capacitance."""

@@ -1,0 +1,1 @@
+"""Shapes, their placement, and the kernels that answer questions about them."""

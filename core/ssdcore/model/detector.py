@@ -1,0 +1,142 @@
+"""A detector with its contacts and surroundings."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ssdcore.geometry.shapes import Shape
+from ssdcore.geometry.solid import Solid
+from ssdcore.model.drift import DriftModel
+from ssdcore.model.errors import Source
+from ssdcore.model.materials import GERMANIUM, Material
+from ssdcore.model.profiles import Function, Linear, Profile
+from ssdcore.model.signals import Electronics, Simulation
+from ssdcore.model.trapping import Trapping
+from ssdcore.model.virtual_volumes import VirtualVolume
+from ssdcore.model.world import World
+from ssdcore.runtime.arrays import Array, as_points
+
+TOUCH_DISTANCE = 0.01
+"""A contact this near the crystal's surface, in mm, lies on it: files give sheets to a few digits only."""
+SURFACE_TOLERANCE = 1e-6
+"""A point this near the crystal, in mm, counts as in it."""
+
+
+@dataclass(frozen=True)
+class Semiconductor:
+    """Shapes and profiles are all in the world's frame."""
+
+    shape: Shape
+    material: Material = GERMANIUM
+    temperature: float = 78.0
+    impurity: Profile = Linear()  # noqa: RUF009
+    drift: DriftModel | None = None
+    """The material's standard model if this is None."""
+    trapping: Trapping = Trapping()  # noqa: RUF009
+    source: Source | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Contact:
+    id: int
+    potential: float
+    shape: Shape
+    name: str = ""
+    source: Source | None = field(default=None, compare=False)
+
+    @property
+    def label(self) -> str:
+        return f"contact {self.id} ({self.name})" if self.name else f"contact {self.id}"
+
+
+@dataclass(frozen=True)
+class Passive:
+    """A part that is not read out. It conducts if it has a potential; a metal without one floats.
+
+    Where dielectrics overlap, the crystal comes first, then the passives in their order.
+    """
+
+    name: str
+    shape: Shape
+    material: Material
+    potential: float | None = None
+    charge_density: Profile | None = None
+    """Fixed charge, in elementary charges a cm³."""
+    surface_charge: float = 0.0
+    """Fixed charge on a sheet, in elementary charges a cm²."""
+    source: Source | None = field(default=None, compare=False)
+
+    @property
+    def conducts(self) -> bool:
+        return self.potential is not None or self.material.is_metal
+
+    @property
+    def label(self) -> str:
+        return f"the part {self.name!r}"
+
+
+@dataclass(frozen=True)
+class Detector:
+    name: str
+    semiconductor: Semiconductor
+    contacts: tuple[Contact, ...]
+    world: World
+    passives: tuple[Passive, ...] = ()
+    virtual_volumes: tuple[VirtualVolume, ...] = ()
+    simulation: Simulation = Simulation()  # noqa: RUF009
+    electronics: Electronics = Electronics()  # noqa: RUF009
+
+    @property
+    def contact_ids(self) -> tuple[int, ...]:
+        return tuple(contact.id for contact in self.contacts)
+
+    def contact_index(self, contact_id: int) -> int:
+        if contact_id not in self.contact_ids:
+            raise ValueError(f"There is no contact {contact_id!r}. The ids are {list(self.contact_ids)}.")
+        return self.contact_ids.index(contact_id)
+
+    @property
+    def bias(self) -> float:
+        """The potential of largest magnitude among the contacts."""
+        return max((contact.potential for contact in self.contacts), key=abs, default=0.0)
+
+    @property
+    def biased_ids(self) -> tuple[int, ...]:
+        """The contacts that follow the bias; the last contact alone where all have one potential."""
+        ids = tuple(contact.id for contact in self.contacts if contact.potential == self.bias)
+        return ids[-1:] if len(ids) == len(self.contacts) else ids
+
+    @cached_property
+    def crystal(self) -> Solid:
+        return Solid(self.semiconductor.shape)
+
+    @cached_property
+    def conductors(self) -> Solid:
+        """The contacts, then the passives that conduct; a kernel's `owner` counts in this order."""
+        return Solid(*(part.shape for part in (*self.contacts, *self.passives) if getattr(part, "conducts", True)))
+
+    def contains(self, points: ArrayLike) -> Array:
+        """True in the semiconductor, outside the contacts. Its surface counts, also where a contact covers it."""
+        points = as_points(points)
+        inside = self.crystal.contains(points, SURFACE_TOLERANCE)
+        inside[inside] = self.conductors.distance(points[inside]) > -SURFACE_TOLERANCE
+        return inside
+
+    def with_potentials(self, potentials: Mapping[int, float]) -> "Detector":
+        """The same detector with these contacts, by id, at other potentials."""
+        contacts = list(self.contacts)
+        for contact_id, volts in potentials.items():
+            index = self.contact_index(contact_id)
+            contacts[index] = replace(contacts[index], potential=float(volts))
+        return replace(self, contacts=tuple(contacts))
+
+    def with_semiconductor(self, **changes: Any) -> "Detector":
+        """The same detector with another `temperature`, `drift`, `trapping` or `material`."""
+        return replace(self, semiconductor=replace(self.semiconductor, **changes))
+
+    def with_impurity(self, impurity: Profile | Callable[[Array, Array, Array], ArrayLike]) -> "Detector":
+        """The same detector with another profile, or with a function of the arrays x, y and z that gives cm⁻³."""
+        return self.with_semiconductor(impurity=impurity if isinstance(impurity, Profile) else Function(impurity))

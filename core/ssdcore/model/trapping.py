@@ -1,0 +1,43 @@
+"""Where and how fast drifting charge is lost."""
+
+import math
+from dataclasses import dataclass
+
+from ssdcore.geometry.shapes import Shape
+
+
+@dataclass(frozen=True)
+class ConstantLifetime:
+    """ns"""
+
+    electron: float = math.inf
+    hole: float = math.inf
+
+
+@dataclass(frozen=True)
+class Boggs:
+    """Mean free paths (1/nσ, in mm) along the thermal and drift motion together; masses in electron masses."""
+
+    electron_length: float = 10_200.0
+    hole_length: float = 20_400.0
+    electron_mass: float = 0.12
+    hole_mass: float = 0.21
+
+
+@dataclass(frozen=True)
+class SurfaceTrapping:
+    """A carrier that comes within `distance` (mm) of a bare surface is trapped with this probability."""
+
+    distance: float
+    electron_probability: float
+    hole_probability: float
+
+
+@dataclass(frozen=True)
+class Trapping:
+    bulk: ConstantLifetime | Boggs | None = None
+    inactive: ConstantLifetime | Boggs | None = None
+    """In the inactive layer; `bulk` holds there too if this is None."""
+    inactive_shape: Shape | None = None
+    """The inactive layer; the n-type part of the lithium layer if this is None."""
+    surface: SurfaceTrapping | None = None

@@ -1,0 +1,1 @@
+"""What every part of the engine leans on: compilation, threads, progress and safe writing."""
