@@ -1,0 +1,141 @@
+"""Where a line p + t·d may cross the surface of one primitive.
+
+Each function returns the least such t between `after` and `best`, or else `best`. A t that proves to be no
+crossing does no harm, since the whole tree is asked about each; a missed one would.
+"""
+
+import math
+
+from ssdcore.geometry.distances import local, turned
+from ssdcore.geometry.program import BOX, EDGE, END, KIND, PRISM, SIZES, SPHERE, TORUS, WEDGE
+from ssdcore.runtime.arrays import Array, Vector
+from ssdcore.runtime.jit import inline_kernel, lean_kernel
+
+_SLACK = 1e-7
+
+
+@inline_kernel
+def _plane(height: float, slope: float, after: float, best: float) -> float:
+    t = -height / slope
+    return t if after < t < best else best
+
+
+@inline_kernel
+def _roots(a: float, half_b: float, c: float) -> tuple[float, float]:
+    """Of a·t² + 2·half_b·t + c; NaN or infinite where there is none."""
+    discriminant = half_b * half_b - a * c
+    if discriminant < -1e-12 * half_b * half_b:
+        return math.nan, math.nan
+    q = -half_b - math.copysign(math.sqrt(max(discriminant, 0.0)), half_b)
+    return q / a, c / q
+
+
+@inline_kernel
+def _radius(p: Vector, d: Vector, t: float) -> float:
+    return math.sqrt((p[0] + t * d[0]) ** 2 + (p[1] + t * d[1]) ** 2)
+
+
+@lean_kernel
+def _turned_edge(p: Vector, d: Vector, r: float, z: float, dr: float, dz: float, after: float, best: float) -> float:
+    """The cone that an edge of a profile sweeps, and the planes through its ends."""
+    z_first, z_last = p[2] + after * d[2] - z, p[2] + best * d[2] - z
+    if min(z_first, z_last) > max(dz, 0.0) + _SLACK or max(z_first, z_last) < min(dz, 0.0) - _SLACK:
+        return best
+    for end in (0.0, dz):
+        t = (z + end - p[2]) / d[2]
+        if after < t < best and abs(_radius(p, d, t) - r - 0.5 * dr) <= 0.5 * abs(dr) + _SLACK:
+            best = t
+    a, half_b, c = d[0] * d[0] + d[1] * d[1], p[0] * d[0] + p[1] * d[1], p[0] * p[0] + p[1] * p[1]
+    if abs(dz) <= 1e-9 * abs(dr) or dz == 0.0:
+        # A line in the plane of a flat ring meets it at its rims.
+        for rim in (r, r + dr):
+            for t in _roots(a, half_b, c - rim * rim):
+                if after < t < best and abs(p[2] + t * d[2] - z) <= _SLACK:
+                    best = t
+        return best
+    start, growth = r + dr / dz * (p[2] - z), dr / dz * d[2]
+    for t in _roots(a - growth * growth, half_b - start * growth, c - start * start):
+        if math.isfinite(t) and dr != 0.0:
+            # Squaring loses digits on a shallow cone; a Newton step wins them back.
+            radius = _radius(p, d, t)
+            step = (radius - start - growth * t) / ((half_b + a * t) / radius - growth)
+            if abs(step) < 1e-4:
+                t -= step
+        if after < t < best and abs(p[2] + t * d[2] - z - 0.5 * dz) <= 0.5 * abs(dz) + _SLACK:
+            best = t
+    return best
+
+
+@inline_kernel
+def _tube_gap(p: Vector, d: Vector, t: float, centre: float, radius: float) -> float:
+    return math.sqrt((_radius(p, d, t) - centre) ** 2 + (p[2] + t * d[2]) ** 2) - radius
+
+
+@lean_kernel
+def _tube(p: Vector, d: Vector, centre: float, radius: float, after: float, best: float) -> float:
+    """Steps no farther than the surface is away, then bisects."""
+    length = math.sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
+    low, gap = after, _tube_gap(p, d, after, centre, radius)
+    while low < best:
+        high = min(best, low + max(abs(gap), 0.01 * radius) / length)
+        next_gap = _tube_gap(p, d, high, centre, radius)
+        if (next_gap > 0.0) != (gap > 0.0):
+            while (high - low) * length > 1e-11 and low < 0.5 * (low + high) < high:
+                middle = 0.5 * (low + high)
+                if (_tube_gap(p, d, middle, centre, radius) > 0.0) == (gap > 0.0):
+                    low = middle
+                else:
+                    high = middle
+            return high
+        low, gap = high, next_gap
+    return best
+
+
+@inline_kernel
+def _torus(code: Array, sizes: int, p: Vector, d: Vector, after: float, best: float) -> float:
+    centre, inner, outer = code[sizes], code[sizes + 1], code[sizes + 2]
+    for radius in (inner, outer):
+        if radius > 0.0:
+            best = _tube(p, d, centre, radius, after, best)
+    if code[sizes + 5] != 0.0:
+        for flip in (-1.0, 1.0):
+            cos = code[sizes + 3] * code[sizes + 6] - flip * code[sizes + 4] * code[sizes + 7]
+            sin = code[sizes + 4] * code[sizes + 6] + flip * code[sizes + 3] * code[sizes + 7]
+            wall = outer - inner
+            best = _turned_edge(p, d, centre + inner * cos, inner * sin, wall * cos, wall * sin, after, best)
+    return best
+
+
+@lean_kernel
+def primitive_crossing(code: Array, at: int, p: Vector, d: Vector, after: float, best: float) -> float:
+    p, d = local(code, at, p[0], p[1], p[2]), turned(code, at, d[0], d[1], d[2])
+    kind, sizes = code[at + KIND], at + SIZES
+    if kind == BOX:
+        for axis in range(3):
+            for flip in (-1.0, 1.0):
+                best = _plane(p[axis] + flip * code[sizes + axis], d[axis], after, best)
+    elif kind == SPHERE:
+        a, half_b = d[0] * d[0] + d[1] * d[1] + d[2] * d[2], p[0] * d[0] + p[1] * d[1] + p[2] * d[2]
+        for radius in (code[sizes], code[sizes + 1]):
+            for t in _roots(a, half_b, p[0] * p[0] + p[1] * p[1] + p[2] * p[2] - radius * radius):
+                if after < t < best:
+                    best = t
+    elif kind == PRISM:
+        half = math.pi / code[sizes]
+        for side in range(int(code[sizes])):
+            cos, sin = math.cos((2 * side + 1) * half), math.sin((2 * side + 1) * half)
+            for radius in (code[sizes + 1], code[sizes + 2]):
+                best = _plane(p[0] * cos + p[1] * sin - radius * math.cos(half), d[0] * cos + d[1] * sin, after, best)
+        for flip in (-1.0, 1.0):
+            best = _plane(p[2] + flip * code[sizes + 3], d[2], after, best)
+    else:
+        if code[at + WEDGE] != 0.0:
+            cos, sin = code[at + WEDGE + 1], code[at + WEDGE + 2]
+            for flip in (-1.0, 1.0):
+                best = _plane(flip * p[1] * cos - p[0] * sin, flip * d[1] * cos - d[0] * sin, after, best)
+        if kind == TORUS:
+            return _torus(code, sizes, p, d, after, best)
+        for edge in range(sizes + 1, int(code[at + END]), EDGE):
+            if code[edge + 5] != 0.0:
+                best = _turned_edge(p, d, code[edge], code[edge + 1], code[edge + 2], code[edge + 3], after, best)
+    return best
