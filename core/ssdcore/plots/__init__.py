@@ -1,0 +1,1 @@
+"""matplotlib figures, shared by the commands and the window's export."""
