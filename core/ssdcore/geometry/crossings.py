@@ -77,7 +77,7 @@ def _tube(p: Vector, d: Vector, centre: float, radius: float, after: float, best
     length = math.sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
     low, gap = after, _tube_gap(p, d, after, centre, radius)
     while low < best:
-        high = min(best, low + max(abs(gap), 0.01 * radius) / length)
+        high = min(best, low + max(abs(gap), 0.001 * radius) / length)
         next_gap = _tube_gap(p, d, high, centre, radius)
         if (next_gap > 0.0) != (gap > 0.0):
             while (high - low) * length > 1e-11 and low < 0.5 * (low + high) < high:
