@@ -7,12 +7,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ssdcore.geometry.placement import IDENTITY, Placement
 from ssdcore.geometry.shapes import Shape
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.drift import DriftModel
 from ssdcore.model.errors import Source
 from ssdcore.model.materials import GERMANIUM, Material
-from ssdcore.model.profiles import Function, Linear, Profile
+from ssdcore.model.profiles import Function, Linear, Moved, Profile
 from ssdcore.model.signals import Electronics, Simulation
 from ssdcore.model.trapping import Trapping
 from ssdcore.model.virtual_volumes import VirtualVolume
@@ -36,6 +37,8 @@ class Semiconductor:
     drift: DriftModel | None = None
     """The material's standard model if this is None."""
     trapping: Trapping = Trapping()  # noqa: RUF009
+    placement: Placement = IDENTITY
+    """Where the crystal's own coordinates lie in the world. A function given as the impurity is read in them."""
     source: Source | None = field(default=None, compare=False)
 
 
@@ -138,5 +141,8 @@ class Detector:
         return replace(self, semiconductor=replace(self.semiconductor, **changes))
 
     def with_impurity(self, impurity: Profile | Callable[[Array, Array, Array], ArrayLike]) -> "Detector":
-        """The same detector with another profile, or with a function of the arrays x, y and z that gives cm⁻³."""
-        return self.with_semiconductor(impurity=impurity if isinstance(impurity, Profile) else Function(impurity))
+        """The same detector with another profile, or with a function of the crystal's own x, y and z in cm⁻³."""
+        if not isinstance(impurity, Profile):
+            placement = self.semiconductor.placement
+            impurity = Function(impurity) if placement == IDENTITY else Moved(Function(impurity), placement)
+        return self.with_semiconductor(impurity=impurity)

@@ -1,0 +1,5 @@
+import sys
+
+from ssdcore.cli import main
+
+sys.exit(main())

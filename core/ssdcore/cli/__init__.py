@@ -1,0 +1,70 @@
+"""The `ssdcore` command. Each subcommand is the function `command` of one module here."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import typer
+
+from ssdcore import __version__
+from ssdcore.cli.console import complain, reporting
+from ssdcore.runtime.monitor import Cancelled
+
+COMMANDS = [
+    "examples",
+    "check",
+    "convert",
+    "schema",
+]
+"""In the order of the help. A module imports the engine inside its `command`, so that the help comes at once."""
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ssdcore {__version__}")
+        raise typer.Exit
+
+
+def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+
+    @app.callback()
+    def top(
+        version: bool = typer.Option(
+            False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+        ),
+    ) -> None:
+        """Fields, depletion and pulses of semiconductor detectors. Units: mm, ns, V, keV, pF."""
+
+    for name in names:
+        app.command(name)(import_module(f"ssdcore.cli.{name}").command)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs one command and returns its exit code: 2 for bad input, 1 where the engine gave up, 130 if stopped."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    app = build_app([name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS)
+    try:
+        with reporting():
+            app(arguments, prog_name="ssdcore")
+    except SystemExit as finished:
+        return finished.code if isinstance(finished.code, int) else int(finished.code is not None)
+    except (Cancelled, KeyboardInterrupt):
+        return 130
+    except MemoryError as error:
+        complain(str(error) or "There is not enough memory. Try a lower --quality.")
+        return 2
+    except (ValueError, OSError) as error:
+        complain(str(error))
+        return 2
+    except ArithmeticError as error:
+        complain(str(error))
+        return 1
+    return 0

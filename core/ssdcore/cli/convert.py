@@ -1,0 +1,28 @@
+"""`ssdcore convert`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ssdcore.cli.options import File, Settings, check_output, load_detector
+from ssdcore.runtime.files import write_text
+
+
+def command(
+    file: File,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.yaml", help="Standard output by default.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Write a detector of any format as one YAML file that needs no other."""
+    from ssdcore.formats.writing import dump_detector
+
+    if output is not None:
+        check_output(output, ("yaml", "yml"), [file])
+    text = dump_detector(load_detector(file, settings))
+    if output is None:
+        print(text, end="")
+    else:
+        write_text(output, text)

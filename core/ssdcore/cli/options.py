@@ -1,0 +1,47 @@
+"""Arguments that several commands share."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ssdcore.model.detector import Detector
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A detector file, an example's name, or saved fields.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Give one of the file's parameters another value. Repeatable."),
+]
+
+
+def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
+    values = {}
+    for setting in settings or ():
+        name, _, text = setting.partition("=")
+        try:
+            values[name.strip()] = value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError(f"--set takes a name and a plain number, as in radius=35.5, not {setting!r}.")
+    return values
+
+
+def load_detector(file: str, settings: Sequence[str] | None = None) -> "Detector":
+    from ssdcore.formats.loading import load
+
+    return load(file, parse_settings(settings))
+
+
+def check_output(path: Path, suffixes: Sequence[str], inputs: Sequence[str | Path] = ()) -> None:
+    """Refuses, before any work is done, a file that could not be written or would replace an input."""
+    if path.suffix.lower().lstrip(".") not in suffixes:
+        raise ValueError(f"Cannot write {path}: its name must end in {', '.join('.' + end for end in suffixes)}.")
+    if not path.resolve().parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {path.resolve().parent} does not exist.")
+    if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):  # noqa: PTH110
+        raise ValueError(f"Cannot write {path}: it is an input of this command. Choose another name.")

@@ -1,0 +1,43 @@
+"""Columns of numbers in a text file, as instruments and spreadsheets write them."""
+
+import math
+import re
+
+from ssdcore.formats.names import quoted
+from ssdcore.formats.session import Place, Session
+
+_STARTS_WITH_NUMBER = re.compile(r"[\s\"']*[-+−]?[.,]?[0-9]")
+
+
+def _cells(line: str) -> list[str]:
+    """Where semicolons or tabs part the cells, a comma can only be a decimal one."""
+    if ";" in line or ("\t" in line and not re.search(r",\s", line)):
+        cells = re.split(r"[;\t]", line.replace(",", "."))
+    else:
+        cells = line.split(",") if "," in line else line.split()
+    return [cell for raw in cells if (cell := raw.strip(" \t\"'").replace("−", "-"))]
+
+
+def read_columns(text: str, file: str, session: Session, widths: tuple[int, ...]) -> list[tuple[float, ...]]:
+    """Lines of words above the first number are a header. Every row has one of these numbers of cells."""
+    rows: list[tuple[float, ...]] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        line = line.partition("#")[0]
+        cells = _cells(line)
+        if not cells or (not rows and not _STARTS_WITH_NUMBER.match(line)):
+            continue
+        place = Place(file, number)
+        try:
+            row = tuple(map(float, cells))
+        except ValueError:
+            row = (math.nan,)
+        if not all(abs(value) < 1e100 for value in row):
+            raise session.fault(place, f"{quoted(line.strip())} is not a row of finite numbers. Correct or remove it.")
+        if len(row) not in widths or (rows and len(row) != len(rows[0])):
+            wanted = len(rows[0]) if rows else " or ".join(map(str, widths))
+            message = f"This row has {len(row)} numbers, not {wanted}. Look for a gap or a decimal comma."
+            raise session.fault(place, message)
+        rows.append(row)
+    if not rows:
+        raise session.fault(Place(file), "There are no numbers in this file.")
+    return list(zip(*rows, strict=True))
