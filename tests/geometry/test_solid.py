@@ -119,3 +119,7 @@ def test_a_union_of_many_is_as_near_as_its_nearest_member(centres, seed):
     points = np.random.default_rng(seed).uniform(-6, 6, (50, 3))
     expected = np.linalg.norm(points[:, None] - np.array(centres), axis=2).min(axis=1) - 0.5
     assert solid.distance(points) == pytest.approx(expected, abs=1e-12)
+
+
+def test_the_inside_of_a_difference_is_found_far_from_what_is_subtracted():
+    assert Solid(Difference((Box((9, 9, 9)), Sphere((0, 1))))).contains([[2, 0, 0], [8, 0, 0]]).all()

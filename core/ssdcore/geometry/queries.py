@@ -82,7 +82,7 @@ def nearest(code: Array, p: Vector, reach: float) -> tuple[float, Vector, int]:
                 distance, gx, gy, gz = OVERCUT - distance, -gx, -gy, -gz
             if distance < stack[top + 1] if code[parent + KIND] == UNION else distance > stack[top + 1]:
                 stack[top + 1], stack[top + 2], stack[top + 3], stack[top + 4] = distance, gx, gy, gz
-                stack[top + 5] = owner
+                stack[top + 5] = owner if owner != NOBODY else stack[top + 5]
             at = int(code[at + END])
             if at < code[parent + END]:
                 break
