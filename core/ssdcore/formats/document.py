@@ -29,7 +29,7 @@ _RENAMED = {"drift_velocity_Si_300K.yaml": "drift_velocity_Si_300K_config.yaml"}
 class Node:
     """`value` is None, text, a list of nodes, or a dict of each key's text to its node and the value's node."""
 
-    __slots__ = ("column", "depth", "end", "file", "flow", "line", "shapes", "shared", "size", "value")
+    __slots__ = ("column", "depth", "end", "file", "flow", "inner", "line", "shapes", "size", "value")
 
     def __init__(self, value: Any, file: str, event: Any) -> None:
         self.value = value
@@ -40,7 +40,9 @@ class Node:
         self.end: tuple[int, int] = (end.line + 1, end.column)
         self.size = 1
         self.shapes = self.depth = 0
-        self.flow = self.shared = False
+        self.flow = False
+        self.inner = self.end
+        """Where the first entry of a list or a mapping may start."""
 
     def place(self, key: str | None = None) -> Place:
         return Place(self.file, self.line, key)
@@ -95,12 +97,13 @@ class _Composer:
     def _documents(self, parser: Any, file: str) -> list[Node]:
         anchors: dict[str, Node] = {}
         items: list[Node] = []
+        last: Any = None
         open_nodes: list[tuple[Node, str | None, list[Node]]] = []
         while (event := parser.get_event()) is not None:
             kind = type(event)
             if kind is yaml.ScalarEvent:
                 node = Node(None if not event.style and event.value in _NULLS else event.value, file, event)
-                anchor = event.anchor
+                anchor, last = event.anchor, event
                 if event.tag:
                     self._check_tag(event.tag, node)
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
@@ -115,17 +118,15 @@ class _Composer:
             elif kind is yaml.MappingEndEvent or kind is yaml.SequenceEndEvent:
                 children = items
                 node, anchor, items = open_nodes.pop()
-                if node.flow:
-                    node.end = (event.end_mark.line + 1, event.end_mark.column)
-                elif children:
-                    node.end = max(child.end for child in children[-2:])
+                last = event if node.flow else last  # a block's own end lies past the comments that follow it
+                node.end = (last.end_mark.line + bool(last.end_mark.column), last.end_mark.column)
                 self._close(node, children, kind is yaml.MappingEndEvent)
             elif kind is yaml.AliasEvent:
                 place = Place(file, event.start_mark.line + 1)
                 if event.anchor not in anchors:
                     message = f"*{event.anchor} has no anchor. Define &{event.anchor} above it, and not around it."
                     raise self.session.stop(place, message)
-                node, anchor = self._reuse(anchors[event.anchor], place), None
+                node, anchor, last = self._reuse(anchors[event.anchor], place), None, event
             else:
                 continue
             if anchor:
@@ -143,7 +144,6 @@ class _Composer:
             raise self.session.stop(node.place(), message)
 
     def _reuse(self, node: Node, place: Place) -> Node:
-        node.shared = True
         self.reused += node.size
         if self.reused > limits.MAX_REUSED_VALUES:
             message = f"Aliases and includes expand to more than {limits.MAX_REUSED_VALUES:,} values, the limit."

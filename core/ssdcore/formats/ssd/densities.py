@@ -51,7 +51,10 @@ _MOVE_WITH_CRYSTAL = ("formula", "table", "boule_table")
 class Setting:
     """What the keys inside a part need to know of it."""
 
-    placement: Placement = IDENTITY
+    placement: Placement
+    """Of its shapes."""
+    frame: Placement
+    """Of its own coordinates, for profiles and crystal axes."""
     contacts: tuple[Contact, ...] = ()
 
 
@@ -60,7 +63,7 @@ FRAME = Either(Choice("world", "crystal"), Section(PLACEMENT_KEYS, placement_of)
 
 def frame_of(record: Record, setting: Setting, default: str) -> Placement:
     frame = record.get("frame", default)
-    return {"world": IDENTITY, "crystal": setting.placement}.get(frame, frame)
+    return {"world": IDENTITY, "crystal": setting.frame}.get(frame, frame)
 
 
 def _plain_variants(density: Measure, gradient: Measure) -> dict[str, dict[str, Key]]:
@@ -172,7 +175,7 @@ def build_profile(tagged: tuple[str, Record], setting: Setting, is_charge: bool 
         raise record.fault(str(error), "formula" if name == "formula" else "positions") from None
     frame = frame_of(record, setting, "crystal" if name in _MOVE_WITH_CRYSTAL else "world")
     is_uniform = isinstance(profile, Linear) and profile == Linear(profile.offset)
-    if "frame" not in record and frame != setting.placement and not is_uniform:
+    if "frame" not in record and frame != setting.frame and not is_uniform:
         record.doubt(
             "This profile stays in the world's frame while the part is moved, as in SolidStateDetectors.jl. "
             "Add `frame: crystal` to move it too, or `frame: world` to confirm."

@@ -52,7 +52,7 @@ def _with_copies(record: Record) -> Record:
 
 def _claim_ids(record: Record) -> Record:
     """Done as each contact is read, so that a duplicate is told together with all other faults."""
-    taken: dict[int, Place] = record.context.state.setdefault("contact ids", {})
+    taken: dict[int, Record] = record.context.state.setdefault("contacts", {})
     count = 1
     with suppress(Invalid):
         count = len(_with_copies(record)["copies"])
@@ -60,9 +60,11 @@ def _claim_ids(record: Record) -> Record:
     ids = record.values["ids"] = range(first, first + count * record.get("id_step", 1), record.get("id_step", 1))
     clash = next((number for number in ids if number in taken), None)
     earlier = taken.get(clash) if clash is not None else None
-    taken |= dict.fromkeys(ids, record.place("id"))
-    if earlier:
-        message = f"Duplicate id: the contact on line {earlier.line} has the id {clash} too. Give each its own."
+    taken |= dict.fromkeys(ids, record)
+    if earlier is not None:
+        message = (
+            f"Duplicate id: the contact on line {earlier.place('id').line} has the id {clash} too. Give each its own."
+        )
         raise record.fault(message, "id")
     return record
 
@@ -163,7 +165,7 @@ def _contacts(record: Record, outer: Placement) -> Iterator[Contact]:
 def _passives(record: Record, outer: Placement) -> Iterator[Passive]:
     for name, placement, shape in _copies(record, outer, "External part"):
         charge = record.get("charge_density")
-        profile = charge and build_profile(charge, Setting(placement), is_charge=True)
+        profile = charge and build_profile(charge, Setting(placement, placement), is_charge=True)
         given = record.pick("potential", "surface_charge")
         yield Passive(name, shape, record["material"], charge_density=profile, source=record.source, **given)
 
@@ -185,14 +187,14 @@ def _semiconductor(record: Record, outer: Placement, contacts: tuple[Contact, ..
     temperature = record.get("temperature", 77.0 if material.name == "HPGe" else 293.0)
     if "temperature" not in record:
         record.doubt(f"No `temperature` is given, so {temperature:g} K is used.")
-    setting = Setting(placement @ record.get("frame", IDENTITY), contacts)
+    setting = Setting(placement, placement @ record.get("frame", IDENTITY), contacts)
     shape = place(record["geometry"], placement)
-    crystal = Semiconductor(shape, material, temperature, placement=setting.placement, source=record.source)
+    crystal = Semiconductor(shape, material, temperature, placement=setting.frame, source=record.source)
     if "impurity_density" in record:
         crystal = replace(crystal, impurity=build_profile(record["impurity_density"], setting))
     if "charge_trapping_model" in record:
         with suppress(Invalid):
-            trapping = build_trapping(record["charge_trapping_model"], crystal, Setting(placement, contacts))
+            trapping = build_trapping(record["charge_trapping_model"], crystal, setting)
             crystal = replace(crystal, trapping=trapping)
     if "charge_drift_model" in record:
         return replace(crystal, drift=build_drift(record["charge_drift_model"], crystal, setting))
@@ -249,10 +251,14 @@ FILE = Section(
 )
 
 
+def new_context(session: Session, given: Mapping[str, float]) -> Context:
+    overrides = {name.lower(): (name, value) for name, value in given.items()}
+    return Context(session, state={"given": overrides, "parameters": []})
+
+
 def read_ssd(root: Node, session: Session, given: Mapping[str, float]) -> tuple[Detector, tuple[Parameter, ...]]:
     _refuse_other_files(root, session)
-    context = Context(session)
-    context.state |= {"given": {name.lower(): (name, value) for name, value in given.items()}, "parameters": []}
+    context = new_context(session, given)
     detector = FILE.read(root, "", context)
     parameters = tuple(context.state["parameters"])
     for name, _ in context.state["given"].values():

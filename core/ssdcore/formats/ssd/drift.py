@@ -208,7 +208,7 @@ def _orientation(record: Record, setting: Setting) -> Placement:
     if any(key in record for key in ("phi110", *ROTATION_NAMES)):
         is_angle = record.one_of("phi110", *ROTATION_NAMES) == "phi110"
         orientation = Placement.rotation("z", record["phi110"] + math.pi / 4) if is_angle else rotation_of(record)
-    if setting.placement.matrix == IDENTITY.matrix or record.get("frame") == "world":
+    if setting.frame.matrix == IDENTITY.matrix or record.get("frame") == "world":
         return orientation
     if "frame" not in record:
         record.doubt(
@@ -216,7 +216,7 @@ def _orientation(record: Record, setting: Setting) -> Placement:
             "Add `frame: crystal` to turn them too, or `frame: world` to confirm."
         )
         return orientation
-    left, _, right = np.linalg.svd(np.array(setting.placement.matrix))
+    left, _, right = np.linalg.svd(np.array(setting.frame.matrix))
     turn = left @ right  # without any stretching; a cubic crystal is its own mirror image
     return Placement.of(turn * np.sign(np.linalg.det(turn))) @ orientation
 

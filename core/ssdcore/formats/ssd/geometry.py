@@ -276,6 +276,7 @@ GEOMETRY.keys |= _SHAPE_KEYS | {
     "translate": Key(_TRANSLATED, "Shifts the shape that stands inside it."),
     "rotate": Key(_ROTATED, "Turns the shape that stands inside it, about the origin."),
     "scale": Key(transforms.SCALE.kind, "Enlarges or stretches the shape beside it.", aliases=("stretch",)),
+    "matrix": PLACEMENT_KEYS["matrix"],
     "repeat": REPEAT,
     "name": Key(Text(), "A label for the reader."),
 }

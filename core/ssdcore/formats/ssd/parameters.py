@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from ssdcore.formats import units
-from ssdcore.formats.definitions import Anything, Context, Key, Named, Record, Section, Text, keys_of
+from ssdcore.formats.definitions import Context, Either, Key, Named, Record, Section, Text, keys_of
 from ssdcore.formats.document import Node
 from ssdcore.formats.names import quoted
 from ssdcore.formats.quantities import (
@@ -86,16 +86,10 @@ _RESERVED = {*COORDINATES, "φ", *FUNCTIONS}
 _NUMBER_THEN_UNIT = re.compile(f"({NUMBER})" + r"\s*\*?\s*((?:[°%/℃]|[^\W\d]).*)?")
 
 
-class _Declaration(Anything):
-    """A value alone, or the full form."""
-
-    full_form = _FULL_FORM
-
-    def read(self, node: Node, path: str, context: Context) -> Record:  # type: ignore[override]
-        if isinstance(node.value, dict):
-            return _FULL_FORM.read(node, path, context)
+class _ValueAlone(Text):
+    def convert(self, node: Node, path: str, context: Context) -> Record:
         record = Record(node, path, context)
-        record.values["value"] = Text().read(node, path, context)
+        record.values["value"], record.entries["value"] = node.value, (node, node)
         return record
 
 
@@ -160,4 +154,4 @@ def _in_unit(value: float, unit: str) -> units.Term:
     return units.Term(value * size, dimension)
 
 
-PARAMETERS = Named(_Declaration(), _declare)
+PARAMETERS = Named(Either(_ValueAlone(), _FULL_FORM), _declare)

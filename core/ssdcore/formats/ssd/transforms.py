@@ -83,19 +83,20 @@ PLACEMENT_KEYS = {
 
 
 def scaling_of(record: Record) -> Placement:
-    if "scale" not in record:
-        return IDENTITY
-    return Placement.scaling(*(record["scale"] if isinstance(record["scale"], tuple) else [record["scale"]] * 3))
-
-
-def placement_of(record: Record, shift_key: str = "translate") -> Placement:
-    placement = scaling_of(record)
+    placement = IDENTITY
+    if "scale" in record:
+        factors = record["scale"]
+        placement = Placement.scaling(*(factors if isinstance(factors, tuple) else [factors] * 3))
     if "matrix" in record:
         sizes = np.linalg.svd(np.array(record["matrix"]), compute_uv=False)
         if sizes[-1] <= 1e-9 * max(1.0, sizes[0]):
             raise record.fault("This matrix flattens the shape. Give three independent rows.", "matrix")
         placement = Placement.of(record["matrix"]) @ placement
-    placement = record.get("rotate", IDENTITY) @ placement
+    return placement
+
+
+def placement_of(record: Record, shift_key: str = "translate") -> Placement:
+    placement = record.get("rotate", IDENTITY) @ scaling_of(record)
     shift = record.get(shift_key, IDENTITY)
     offset = shift if isinstance(shift, tuple) else shift.offset
     return Placement(placement.matrix, offset) if any(offset) else placement
