@@ -48,6 +48,12 @@ def cache_folder(source: Path) -> Path:
     return Path(home) / "kernels" / digest.hexdigest()[:16]
 
 
+def _ignore_literals(compiled: Any) -> None:
+    """numba would compile a callee once more for every constant that is passed to it."""
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
     with _config_lock:
@@ -56,6 +62,7 @@ def _compile(function: Function, **options: Any) -> Function:
         )
         if settings.DISABLE_JIT:
             return function
+        _ignore_literals(compiled)
         before, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder(Path(function.__code__.co_filename)))
         try:
             compiled.enable_caching()
