@@ -15,7 +15,7 @@ class Simulation:
     diffusion: bool = False
     repulsion: bool = False
     broadening: bool = False
-    """Smooth a point charge's pulse as its cloud would, without drifting the cloud."""
+    """Drift one carrier, and smooth its pulse as the cloud's size, `diffusion` and `repulsion` would."""
     fano: bool = False
     cloud_size: float | None = None
     """FWHM of the cloud at its start, in mm; it follows the energy if this is None."""

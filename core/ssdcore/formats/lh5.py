@@ -1,0 +1,96 @@
+"""Tables and waveform tables in LH5, the layout of HDF5 that LEGEND's tools read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ssdcore.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    import h5py
+
+_CHUNK_BYTES = 2**18
+_NS = {"ps": 1e-3, "ns": 1.0, "us": 1e3, "µs": 1e3, "μs": 1e3, "ms": 1e6, "s": 1e9}
+
+
+@dataclass(frozen=True)
+class Column:
+    values: Array
+    """One number a row, or (rows, n)."""
+    units: str | None = None
+
+
+@dataclass(frozen=True)
+class Waveforms:
+    values: Array
+    """(rows, samples)"""
+    dt: float
+    """ns"""
+    t0: float = 0.0
+    units: str | None = "keV"
+
+
+def nanoseconds(unit: str) -> float:
+    if unit not in _NS:
+        raise ValueError(f"{unit!r} is not a unit of time. Use one of {', '.join(_NS)}.")
+    return _NS[unit]
+
+
+def stamp(file: "h5py.File", kind: str, version: int) -> None:
+    file.attrs["ssdcore_format"], file.attrs["ssdcore_format_version"] = kind, version
+
+
+def check_version(file: "h5py.File", kind: str, newest: int) -> None:
+    """Refuses one of our files of this kind if a later release wrote it. Other programs' files pass."""
+    version = file.attrs.get("ssdcore_format_version", 0)
+    if file.attrs.get("ssdcore_format") == kind and version > newest:
+        raise ValueError(
+            f"{file.filename} has format version {version}, but this release reads up to {newest}. Update ssdgui."
+        )
+
+
+def _append_column(table: "h5py.Group", name: str, column: Column) -> None:
+    values = np.asarray(column.values)
+    element, row_shape = "bool" if values.dtype == bool else "real", values.shape[1:]
+    values = values.view(np.uint8) if values.dtype == bool else values
+    if name not in table:
+        rows = max(1, min(_CHUNK_BYTES // max(1, values.itemsize * int(np.prod(row_shape))), max(len(values), 16)))
+        chunks = rows, *(max(1, size) for size in row_shape)
+        dataset = table.create_dataset(
+            name, (0, *row_shape), values.dtype, maxshape=(None,) * values.ndim, chunks=chunks
+        )
+        dataset.attrs["datatype"] = f"{'array_of_equalsized_arrays<1,1>' if row_shape else 'array<1>'}{{{element}}}"
+        if column.units:
+            dataset.attrs["units"] = column.units
+    dataset = table[name]
+    dataset.resize(len(dataset) + len(values), axis=0)
+    dataset[len(dataset) - len(values) :] = values
+
+
+def append_rows(parent: "h5py.Group", name: str, columns: Mapping[str, Column | Waveforms]) -> None:
+    """Add rows to the table of this name, which is made if it is not there."""
+    if len({len(column.values) for column in columns.values()}) > 1:
+        raise ValueError(f"The columns of the table {name!r} differ in length.")
+    table, datatype = parent.require_group(name), f"table{{{','.join(columns)}}}"
+    if table.attrs.setdefault("datatype", datatype) != datatype:
+        raise ValueError(f"The table {name!r} has other columns: {table.attrs['datatype']}.")
+    for key, column in columns.items():
+        if isinstance(column, Column):
+            _append_column(table, key, column)
+        else:
+            t0, dt = (Column(np.full(len(column.values), float(value)), "ns") for value in (column.t0, column.dt))
+            append_rows(table, key, {"t0": t0, "dt": dt, "values": Column(column.values, column.units)})
+
+
+def read_waveform(table: "h5py.Group", row: int) -> tuple[Array, Array]:
+    """The time in ns and the values of one row of a waveform table."""
+    values = table["values"]
+    if getattr(values, "ndim", 0) != 2:
+        raise ValueError(f"The waveforms in {table.name} are encoded or of uneven length. Store them as a plain array.")
+    if not 0 <= row < len(values):
+        raise ValueError(f"There is no row {row}: {table.name} has {len(values)}.")
+    units = (table[name].attrs.get("units", "ns") for name in ("t0", "dt"))
+    t0, dt = (nanoseconds(unit.decode() if isinstance(unit, bytes) else unit) for unit in units)
+    return t0 * table["t0"][row] + dt * table["dt"][row] * np.arange(values.shape[1]), values[row].astype(float)

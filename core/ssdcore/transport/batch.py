@@ -1,0 +1,153 @@
+"""Many events at once, without their tracks."""
+
+import threading
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssdcore.runtime.arrays import Array, read_only
+from ssdcore.runtime.monitor import Cancel, Progress, monitored, report
+from ssdcore.runtime.threads import parallel_map, thread_count
+from ssdcore.transport.driver import ELECTRON_TIME, HOLE_TIME, LEVELS, UNCOLLECTED, Events, run, workspace
+from ssdcore.transport.inputs import chosen, deposit_table, kernel_settings, stream_key
+from ssdcore.transport.medium import using_medium
+from ssdcore.transport.mobilities import ELECTRON, HOLE
+from ssdcore.transport.records import ENERGY
+
+if TYPE_CHECKING:
+    from ssdcore.fields.result import Fields
+
+_TURN = 0.02
+"""The seconds that a thread works before it looks for a cancel and reports progress."""
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One row an event, in rising order of id."""
+
+    event_ids: Array
+    time: Array
+    signals: dict[int, Array]
+    """By contact id: float32 (events, samples), in keV, before electronics."""
+    energies: Array
+    """Deposited, in keV."""
+    collected: dict[int, Array]
+    """By contact id: the induced charge in keV once the drift has ended, even if that is after the last sample."""
+    electron_drift_times: Array
+    """When the last electron ended, in ns."""
+    hole_drift_times: Array
+    uncollected: Array
+    """How many carriers were trapped, stalled or timed out."""
+
+    @property
+    def drift_times(self) -> Array:
+        return np.maximum(self.electron_drift_times, self.hole_drift_times)
+
+    @property
+    def is_cut(self) -> Array:
+        """Whether the drift went on after the last sample."""
+        return self.drift_times > self.time.max(initial=0.0)
+
+
+def _whole_ids(event_ids: ArrayLike, count: int) -> Array:
+    ids = np.asarray(event_ids)
+    if ids.shape != (count,):
+        raise ValueError(f"There are {count} positions, but event_ids has the shape {ids.shape}.")
+    with np.errstate(invalid="ignore"):
+        if ids.dtype.kind not in "iuf" or (ids.astype(np.int64) != ids).any():
+            raise ValueError("The event_ids must be whole numbers that fit in 64 bits.")
+    return ids.astype(np.int64)
+
+
+def simulate_many(
+    fields: "Fields",
+    positions: ArrayLike,
+    energies: ArrayLike,
+    event_ids: ArrayLike,
+    dt: float | None = None,
+    samples: int = 2000,
+    contacts: Iterable[int] | None = None,
+    max_time: float | None = None,
+    carriers: int | None = None,
+    diffusion: bool | None = None,
+    repulsion: bool | None = None,
+    seed: int | None = None,
+    *,
+    times: ArrayLike | None = None,
+    broadening: bool | None = None,
+    fano: bool | None = None,
+    cloud_size: float | None = None,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+) -> Batch:
+    """As `simulate`, for deposits that each name their event. `contacts` are the ids to read out; None is all.
+
+    An event depends only on its own deposits in their order, its id and the seed, however the work is split.
+    With `samples=0` only the drift times and collected charges are made.
+    """
+    detector = fields.detector
+    options = chosen(
+        detector,
+        dt=dt,
+        max_time=max_time,
+        carriers=carriers,
+        diffusion=diffusion,
+        repulsion=repulsion,
+        broadening=broadening,
+        fano=fano,
+        cloud_size=cloud_size,
+    )
+    if not (isinstance(samples, Integral) and samples >= 0):
+        raise ValueError(f"samples must be a whole number, 0 or more, not {samples!r}.")
+    settings, key = kernel_settings(detector, options), stream_key(seed)
+    read = detector.contact_ids if contacts is None else tuple(dict.fromkeys(contacts))
+    indices = np.array([detector.contact_index(contact_id) for contact_id in read], dtype=np.int64)
+    deposits = deposit_table(detector, options, positions, energies, times)
+    ids = _whole_ids(event_ids, len(deposits))
+    if (ids[1:] < ids[:-1]).any():
+        order = np.argsort(ids, kind="stable")
+        ids, deposits = ids[order], deposits[order]
+    starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1], [True]])[: len(ids) + 1])
+    ids, count = ids[starts[:-1]], len(starts) - 1
+    summaries, signals = np.empty((count, LEVELS + len(read))), np.empty((len(read), count, samples), np.float32)
+    events = Events(deposits, starts, ids, key, 0, (ELECTRON, HOLE + 1), indices, summaries, signals)
+    threads, lock, taken, failed = min(thread_count(), count), threading.Lock(), 0, False
+
+    def work(_: int) -> None:
+        nonlocal taken, failed
+        space, size = workspace(int(np.diff(starts).max()) * settings.carriers, len(read), samples, settings), 1
+        while not failed:
+            with lock:
+                first, taken = taken, min(count, taken + min(size, (count - taken) // (2 * threads) + 1))
+                stop = taken
+            if first == stop:
+                return
+            began = time.perf_counter()
+            try:
+                report(first / count, "Drifting charge")
+                space = run(medium, tables, settings, events, space, first, stop)
+            except BaseException:
+                failed = True
+                raise
+            size = max(1, min(8 * size, int(size * _TURN / (time.perf_counter() - began + 1e-9))))
+
+    with monitored(progress, cancel), using_medium(detector) as medium:
+        tables = fields.tables
+        parallel_map(work, range(threads))
+        report(1.0, "Drifting charge")
+    summaries = read_only(summaries)
+    return Batch(
+        read_only(ids),
+        read_only(np.arange(samples) * settings.dt),
+        dict(zip(read, signals, strict=True)),
+        read_only(np.add.reduceat(deposits[:, ENERGY], starts[:-1]) if count else np.empty(0)),
+        dict(zip(read, summaries[:, LEVELS:].T, strict=True)),
+        summaries[:, ELECTRON_TIME],
+        summaries[:, HOLE_TIME],
+        read_only(summaries[:, UNCOLLECTED].astype(np.int64)),
+    )

@@ -1,0 +1,126 @@
+"""Runs events through the kernels, for `simulate` and `simulate_many` alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssdcore.fields.lookup import Tables
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.jit import lean_kernel
+from ssdcore.runtime.monitor import checkpoint
+from ssdcore.transport.clouds import blur, release, repel
+from ssdcore.transport.induction import WEIGHTING, induce, read_track
+from ssdcore.transport.medium import Medium
+from ssdcore.transport.records import CARRIER, COLLECTED, KNOT, MOVING, NO_ROOM, THROUGH_LITHIUM, Settings
+from ssdcore.transport.stepping import advance
+from ssdcore.transport.streams import branch
+
+ELECTRON_TIME, HOLE_TIME, UNCOLLECTED, LEVELS = range(4)
+"""The columns of an event's summary; the last is the first contact's final charge."""
+_MOST_KNOTS = 2**31 - 1
+
+
+class Events(NamedTuple):
+    deposits: Array
+    starts: Array
+    """Where each event's deposits begin, and where the last one's end."""
+    ids: Array
+    seed: np.uint64
+    first_deposit: int
+    """The number of each event's first deposit: not 0 where an event is split into parts."""
+    species: tuple[int, int]
+    """The range of those that drift."""
+    contacts: Array
+    summaries: Array
+    signals: Array
+    """float32 (contacts, events, samples). It may have no samples."""
+
+
+class Workspace(NamedTuple):
+    """After a run it holds the last event: its sums, and the carriers and knots of its last species."""
+
+    carriers: Array
+    forces: Array
+    knots: Array
+    readings: Array
+    sums: Array
+    counts: Array
+    """The knots in use, and the samples stored in `sums`."""
+
+
+def workspace(carriers: int, contacts: int, samples: int, settings: Settings) -> Workspace:
+    """Generous, since memory that is never touched costs nothing."""
+    per_carrier = 2048 if settings.diffuses or settings.repels else 256
+    return Workspace(
+        np.empty(carriers, CARRIER),
+        np.empty((6, carriers)),
+        np.empty(min(4096 + per_carrier * carriers, 2_000_000), KNOT),
+        np.empty((8192, WEIGHTING + contacts)),
+        np.empty((contacts, samples)),
+        np.zeros(2, np.int64),
+    )
+
+
+@lean_kernel
+def _run(
+    medium: Medium, tables: Tables, settings: Settings, events: Events, space: Workspace, first: int, stop: int
+) -> int:
+    """Returns the first event that is not done: an earlier one than `stop` if the workspace is too small."""
+    knots, sums = space.knots, space.sums
+    diffuses, repels = settings.diffuses and not settings.broadens, settings.repels and not settings.broadens
+    for event in range(first, stop):
+        deposits = events.deposits[events.starts[event] : events.starts[event + 1]]
+        carriers, summary = space.carriers[: len(deposits) * settings.carriers], events.summaries[event]
+        key, levels, filled, used = branch(events.seed, events.ids[event]), summary[LEVELS:], 0, 0
+        for column in range(len(summary)):
+            summary[column] = 0.0
+        for species in range(*events.species):
+            release(medium.walls, settings, species, key, deposits, events.first_deposit, carriers)
+            sign, now, used, is_moving = 2.0 * species - 1.0, 0.0, 0, True
+            while is_moving:
+                mobility, is_moving = medium.low_field_mobility[species], False
+                now = repel(settings, mobility, sign, carriers, now, space.forces) if repels else settings.max_time
+                for n in range(len(carriers)):
+                    if carriers[n].ending == MOVING:
+                        used = advance(
+                            medium, tables, species, diffuses, carriers[n], now, settings.max_time, knots, used
+                        )
+                        if used == NO_ROOM:
+                            return event
+                        is_moving |= carriers[n].ending == MOVING
+            for n in range(len(carriers)):
+                carrier = carriers[n]
+                if settings.broadens:
+                    diffusion = medium.diffusion[species] * (mobility if medium.layer.sets_mobility else 1.0)
+                    blur(medium.mobilities, settings, species, diffusion * settings.diffuses, carrier, knots)
+                count = read_track(tables, events.contacts, carrier, diffuses, knots, space.readings)
+                if count == NO_ROOM:
+                    return event
+                filled = induce(settings, sign * carrier.energy, space.readings, count, sums, levels, filled)
+                summary[species] = max(summary[species], carrier.time)
+                summary[UNCOLLECTED] += carrier.ending != COLLECTED and carrier.ending != THROUGH_LITHIUM
+        for contact in range(len(levels)):
+            line, stored, level = events.signals[contact, event], sums[contact], levels[contact]
+            for sample in range(min(filled, len(line))):
+                line[sample] = stored[sample]
+            for sample in range(np.uint64(filled), np.uint64(len(line))):
+                line[sample] = level
+        space.counts[0], space.counts[1] = used, filled
+    return stop
+
+
+def run(
+    medium: Medium, tables: Tables, settings: Settings, events: Events, space: Workspace, first: int, stop: int
+) -> Workspace:
+    """Simulate these events. An event that outgrows the workspace is done again in a larger one, which is returned."""
+    while True:
+        checkpoint()
+        first = _run(medium, tables, settings, events, space, first, stop)
+        if first == stop:
+            return space
+        if 4 * len(space.knots) > _MOST_KNOTS:
+            raise MemoryError(
+                "The tracks of this event do not fit in memory. Use fewer carriers or a shorter max_time."
+            )
+        rows, columns = space.readings.shape
+        space = space._replace(knots=np.empty(4 * len(space.knots), KNOT), readings=np.empty((4 * rows, columns)))

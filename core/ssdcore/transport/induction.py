@@ -1,0 +1,146 @@
+"""The charge that one carrier's track induces on the contacts, by the theorem of Shockley and Ramo.
+
+The weighting potential is read about once in two cells, and a monotone cubic in time joins the readings. That is far
+cheaper than a reading at each sample, and it keeps the grid's kinks out of the current.
+"""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ssdcore.fields.lookup import Tables, locate, weighting_at
+from ssdcore.geometry.queries import NOBODY, between, shifted
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.transport.records import COLLECTED, NO_ROOM, THROUGH_LITHIUM, Settings, get
+from ssdcore.transport.surfaces import length
+
+TIME, BLUR, CHARGE, PATH, RATE, SLOPE, WEIGHTING = range(7)
+"""The columns of the readings; the last is that of the first contact."""
+_CELLS_A_READING = 2.0
+_LANDING_CELLS = 3.0
+
+_QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / 16) for n in range(16)])
+_DELAYS = _QUANTILES / _QUANTILES.std()
+"""A blurred carrier is the mean of copies that are late by so many standard deviations."""
+
+
+@lean_kernel
+def read_track(tables: Tables, contacts: Array, carrier: Any, every_knot: bool, knots: Array, readings: Array) -> int:
+    """Fill `readings` along the track. Returns how many there are, or `NO_ROOM`."""
+    knot, count, path, due = knots[carrier.first], 0, 0.0, 1.0
+    while True:
+        is_last = knot.following == NOBODY or (carrier.ending == THROUGH_LITHIUM and knot.following == carrier.last)
+        after = knot if is_last else knots[knot.following]
+        start, move, h = get(knot.place), between(get(knot.place), get(after.place)), after.time - knot.time
+        distance = 0.0 if knot.leaps else length(move)
+        cells = distance / min(knot.width, after.width)
+        pieces = int(min(cells / _CELLS_A_READING, 64.0)) + 1
+        if count + pieces + 1 > len(readings):
+            return NO_ROOM
+        if is_last and due < 0.5 and count > 1:
+            count -= 1  # two readings close together would only measure noise
+        for piece in range(0 if due >= 1.0 or is_last else 1, pieces):
+            s = piece / pieces
+            p = shifted(shifted(start, move, s), get(knot.start_bend), s * (1.0 - s) ** 2)
+            cell = locate(tables.locator, shifted(p, get(knot.end_bend), -s * s * (1.0 - s)))
+            readings[count, TIME], readings[count, PATH] = knot.time + s * h, path + s * distance
+            readings[count, BLUR] = knot.blur + s * (after.blur - knot.blur)
+            readings[count, CHARGE] = knot.charge
+            if piece and after.charge != knot.charge:
+                readings[count, CHARGE] *= (after.charge / knot.charge) ** s
+            for column in range(len(contacts)):
+                readings[count, WEIGHTING + column] = weighting_at(tables, cell, contacts[column])
+            count, due = count + 1, 0.0
+        if is_last:
+            break
+        change = abs(after.speed - knot.speed) / (knot.speed + 1e-300) + abs(1.0 - after.charge / knot.charge)
+        due += 1.0 if every_knot and h > 1e-4 else (cells + 8.0 * change) / pieces
+        knot, path = after, path + distance
+    if count == 1:
+        for column in range(readings.shape[1]):
+            readings[1, column] = readings[0, column]
+        readings[1, TIME] += 1e-6
+        count = 2
+    if carrier.ending in (COLLECTED, THROUGH_LITHIUM) and carrier.conductor < len(tables.weighting_columns):
+        # The grid misses 0 and 1 a little on a slanted contact. The rest comes in gently over the last few cells.
+        zone = min(path, _LANDING_CELLS * knot.width) + 1e-300
+        for column in range(len(contacts)):
+            miss = (contacts[column] == carrier.conductor) - readings[count - 1, WEIGHTING + column]
+            for n in range(count - 1, 0, -1):
+                share = 1.0 - (path - readings[n, PATH]) / zone
+                if share <= 0.0:
+                    break
+                readings[n, WEIGHTING + column] += miss * share
+    return count
+
+
+@inline_kernel
+def _accumulate(readings: Array, count: int, column: int, size: float) -> None:
+    """Turn a column of weighting potentials into the induced charge, the integral of q·dW, and give it slopes."""
+    before, total, rise = readings[0, column], 0.0, 0.0
+    readings[0, column] = 0.0
+    for n in range(1, count):
+        charge, earlier = readings[n, CHARGE], readings[n - 1, CHARGE]
+        if charge != earlier:
+            charge = (charge + earlier + 4.0 * math.sqrt(charge * earlier)) / 6.0
+        gain = size * charge * (readings[n, column] - before)
+        before, total = readings[n, column], total + gain
+        readings[n, column] = total
+        last_rise, rise = rise, gain * readings[n, RATE]
+        if n == 1:
+            readings[0, SLOPE] = rise
+        else:
+            # That of the parabola through three readings, held to where the cubic cannot overshoot.
+            slope = rise + (last_rise - rise) * readings[n - 1, PATH]
+            limit = 3.0 * min(abs(last_rise), abs(rise)) if last_rise * rise > 0.0 else 0.0
+            readings[n - 1, SLOPE] = max(-limit, min(limit, slope))
+    readings[count - 1, SLOPE] = rise
+    if count > 2:
+        for end, inner, interval in ((0, 1, 1), (count - 1, count - 2, count - 1)):
+            chord = (readings[interval, column] - readings[interval - 1, column]) * readings[interval, RATE]
+            slope = 2.0 * chord - readings[inner, SLOPE]
+            readings[end, SLOPE] = slope if slope * chord > 0.0 else 0.0
+
+
+@lean_kernel
+def induce(
+    settings: Settings, size: float, readings: Array, count: int, sums: Array, levels: Array, filled: int
+) -> int:
+    """Add a track, of this signed energy, to `sums` (contacts, samples).
+
+    Only the first `filled` samples are stored: all later ones equal `levels`. Returns the new number.
+    """
+    per_dt, samples = 1.0 / settings.dt, sums.shape[1]
+    copies = len(_DELAYS) if settings.broadens else 1
+    for n in range(1, count):
+        span = readings[n, TIME] - readings[n - 1, TIME] + 1e-300
+        readings[n, RATE] = 1.0 / span
+        if n > 1:  # the path has served: its column now holds each reading's weight for the slope before it
+            readings[n - 1, PATH] = span / (readings[n, TIME] - readings[n - 2, TIME] + 1e-300)
+    latest = readings[count - 1, TIME] + _DELAYS[-1] * readings[count - 1, BLUR]
+    needed = max(filled, int(min(latest * per_dt + 1.0, samples)))
+    for contact in range(len(levels)):
+        line, column = sums[contact], WEIGHTING + contact
+        for sample in range(np.uint64(filled), np.uint64(needed)):
+            line[sample] = levels[contact]
+        _accumulate(readings, count, column, size / copies)
+        for copy in range(copies):
+            stop = (readings[0, TIME] + _DELAYS[copy] * readings[0, BLUR]) * per_dt
+            last = int(min(stop + 1.0, needed))
+            for n in range(1, count):
+                start, stop = stop, (readings[n, TIME] + _DELAYS[copy] * readings[n, BLUR]) * per_dt
+                first, last = last, max(last, int(min(stop + 1.0, needed)))
+                span, base = readings[n, TIME] - readings[n - 1, TIME], readings[n - 1, column]
+                gain, lead, trail = readings[n, column] - base, span * readings[n - 1, SLOPE], span * readings[n, SLOPE]
+                second, third, rate = 3.0 * gain - 2.0 * lead - trail, lead + trail - 2.0 * gain, 1.0 / (stop - start)
+                for sample in range(np.uint64(first), np.uint64(last)):
+                    s = (np.int64(sample) - start) * rate
+                    line[sample] += base + s * (lead + s * (second + s * third))
+            final = readings[count - 1, column]
+            for sample in range(np.uint64(last), np.uint64(needed)):
+                line[sample] += final
+            levels[contact] += final
+    return needed

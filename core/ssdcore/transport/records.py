@@ -1,0 +1,91 @@
+"""The state of a drifting carrier, the points of its track, and the ways in which it can end."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssdcore.runtime.arrays import Vector
+from ssdcore.runtime.jit import inline_kernel
+
+MOVING, COLLECTED, THROUGH_LITHIUM, NO_FIELD, CORNERED, STOPPED, DECAYED, SURFACE_TRAPPED, TIMEOUT = range(9)
+NO_ROOM = -1
+"""Returned in place of a count when a work array is full."""
+
+X, Y, Z, ENERGY, BIRTH, SPREAD = range(6)
+"""The columns of a table of deposits. The spread is the cloud's first standard deviation."""
+
+
+class Settings(NamedTuple):
+    dt: float
+    max_time: float
+    carriers: int
+    diffuses: bool
+    repels: bool
+    broadens: bool
+    """Diffusion and repulsion then blur one carrier's signal, and move nothing."""
+    fano_variance: float
+    """keV² for each keV"""
+    coulomb: float
+    """Q/4πε for the charge of 1 keV, in V·mm."""
+
+
+KNOT = np.dtype(
+    [
+        ("time", "f8"),
+        ("place", "f8", 3),
+        ("start_bend", "f8", 3),
+        ("end_bend", "f8", 3),
+        ("charge", "f8"),
+        ("speed", "f8"),
+        ("field", "f8"),
+        ("width", "f8"),
+        ("blur", "f8"),
+        ("carrier", "i4"),
+        ("following", "i4"),
+        ("leaps", "?"),
+    ],
+    align=True,
+)
+"""A point of a track. The bends shape the cubic that leads to the following knot, unless the carrier `leaps` there.
+
+`charge` is the fraction not yet trapped, `field` the squared strength, and `width` the size of the grid's cells.
+`blur` is the standard deviation of the times at which a cloud would pass.
+"""
+
+CARRIER = np.dtype(
+    [
+        ("time", "f8"),
+        ("place", "f8", 3),
+        ("velocity", "f8", 3),
+        ("cloud_field", "f8", 3),
+        ("energy", "f8"),
+        ("charge", "f8"),
+        ("birth", "f8"),
+        ("spread", "f8"),
+        ("step", "f8"),
+        ("clearance", "f8"),
+        ("stream", "u8"),
+        ("index", "i8"),
+        ("first", "i8"),
+        ("last", "i8"),
+        ("ending", "i8"),
+        ("conductor", "i8"),
+        ("pressed", "?"),
+        ("met_surface", "?"),
+    ],
+    align=True,
+)
+"""`energy` is its share of the deposit's, in keV.
+
+No surface is nearer than `clearance`. `pressed` says that the carrier lies against one. `first` and `last` are knots.
+"""
+
+
+@inline_kernel
+def get(vector: Any) -> Vector:
+    return vector[0], vector[1], vector[2]
+
+
+@inline_kernel
+def put(vector: Any, value: Vector) -> None:
+    vector[0], vector[1], vector[2] = value

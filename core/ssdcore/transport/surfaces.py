@@ -1,0 +1,195 @@
+"""What a moving carrier runs into: conductors, bare surfaces, and the sides of the world."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ssdcore.geometry.placement import Placement
+from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, first_exit, nearest, owner_at, shifted
+from ssdcore.geometry.shapes import Box, Cone, Intersection, Placed, Shape
+from ssdcore.geometry.solid import Solid
+from ssdcore.model.detector import TOUCH_DISTANCE, Detector
+from ssdcore.model.world import World
+from ssdcore.runtime.arrays import Array, Vector
+from ssdcore.runtime.jit import inline_kernel, lean_kernel
+
+FREE, CONDUCTOR, BARE, SEAM = range(4)
+"""What ends a move. A seam is a periodic side, where the crystal goes on at the opposite one."""
+ZERO = (0.0, 0.0, 0.0)
+SKIN = 2e-6
+"""Carriers stay this far inside the crystal, in mm."""
+_PROBE = 1e-4
+
+
+class Walls(NamedTuple):
+    crystal: Array
+    """The program of the part of the crystal that lies in the world's box."""
+    whole_crystal: Array
+    conductors: Array
+    low: Vector
+    period: Vector
+    """0 on an axis that is not periodic."""
+
+
+def world_box(world: World) -> Shape:
+    first, second, third = world.axes
+    if world.is_cylindrical:
+        tube = Cone((0.0, first.stop), (0.0, first.stop), third.stop - third.start)
+        return Placed(tube, Placement.translation(z=(third.start + third.stop) / 2))
+    box = Box(((first.stop - first.start) / 2, (second.stop - second.start) / 2, (third.stop - third.start) / 2))
+    return Placed(box, Placement.translation(*((axis.start + axis.stop) / 2 for axis in world.axes)))
+
+
+def straight_axes(world: World) -> range:
+    return range(2 if world.is_cylindrical else 0, 3)
+
+
+def drift_region(detector: Detector) -> Solid:
+    """The crystal, cut where it reaches beyond the world's box."""
+    box = world_box(detector.world)
+    if Solid(box).contains(detector.crystal.surface_points(50), SKIN).all():
+        return detector.crystal
+    return Solid(Intersection((detector.semiconductor.shape, box)))
+
+
+def make_walls(detector: Detector, region: Solid) -> Walls:
+    low, period = np.zeros(3), np.zeros(3)
+    for index in straight_axes(detector.world):
+        axis = detector.world.axes[index]
+        if axis.low == axis.high == "periodic":
+            low[index], period[index] = axis.start, axis.stop - axis.start
+    codes = region.code, detector.crystal.code, detector.conductors.code
+    return Walls(*codes, tuple(low.tolist()), tuple(period.tolist()))
+
+
+@inline_kernel
+def scaled(v: Vector, factor: float) -> Vector:
+    return factor * v[0], factor * v[1], factor * v[2]
+
+
+@inline_kernel
+def length(v: Vector) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@inline_kernel
+def unit(v: Vector) -> Vector:
+    return scaled(v, 1.0 / math.sqrt(dot(v, v) + 1e-300))
+
+
+@lean_kernel
+def settled(crystal: Array, p: Vector, otherwise: Vector) -> Vector:
+    """The point itself if it lies under the skin, or else a near one that does: on a face, an edge or a corner."""
+    for _ in range(40):
+        distance, gradient, _ = nearest(crystal, p, math.inf)
+        if distance < -0.999 * SKIN:
+            return p
+        p = shifted(p, gradient, -(distance + SKIN) / (dot(gradient, gradient) + 1e-300))
+    return p if nearest(crystal, p, math.inf)[0] <= 0.0 else otherwise
+
+
+@lean_kernel
+def covering(conductors: Array, p: Vector, outwards: Vector) -> int:
+    """The conductor that covers the crystal's surface at p, from just over or just under it; otherwise `NOBODY`."""
+    if nearest(conductors, p, TOUCH_DISTANCE)[0] > TOUCH_DISTANCE:
+        return NOBODY
+    owner = first_entry(conductors, p, shifted(p, outwards, TOUCH_DISTANCE + 2.0 * SKIN))[1]
+    return owner if owner != NOBODY else owner_at(conductors, p, 3.0 * SKIN)
+
+
+@inline_kernel
+def _wrapped(value: float, outwards: float, low: float, period: float) -> float:
+    side = low + period if outwards > 0.0 else low
+    crosses = period > 0.0 and abs(outwards) > 0.5 and abs(value - side) < 2.0 * SKIN
+    return value - math.copysign(period, outwards) if crosses else value
+
+
+@lean_kernel
+def across_seam(walls: Walls, p: Vector, outwards: Vector) -> Vector:
+    """Where a carrier comes back in that leaves at p through a periodic side; p itself on any other surface."""
+    q = (
+        _wrapped(p[0], outwards[0], walls.low[0], walls.period[0]),
+        _wrapped(p[1], outwards[1], walls.low[1], walls.period[1]),
+        _wrapped(p[2], outwards[2], walls.low[2], walls.period[2]),
+    )
+    return settled(walls.crystal, q, p) if q != p and nearest(walls.crystal, q, 1.0)[0] < 2.0 * SKIN else p
+
+
+@lean_kernel
+def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]:
+    """What first stops a move from p to q, the fraction of the way, the crystal's normal there, and the conductor."""
+    d = between(p, q)
+    if dot(d, d) == 0.0:
+        return FREE, 1.0, ZERO, NOBODY
+    fraction = first_exit(walls.crystal, p, q)
+    reach = min(1.0, fraction + SKIN / length(d))
+    entry, owner = first_entry(walls.conductors, p, shifted(p, d, reach))
+    if owner != NOBODY:
+        return CONDUCTOR, entry * reach, ZERO, owner
+    if fraction > 1.0:
+        return FREE, 1.0, ZERO, NOBODY
+    there = shifted(p, d, fraction)
+    normal = unit(nearest(walls.crystal, shifted(there, unit(d), 0.1 * SKIN), math.inf)[1])
+    owner = covering(walls.conductors, there, normal)
+    if owner != NOBODY:
+        return CONDUCTOR, fraction, normal, owner
+    return SEAM if across_seam(walls, there, normal) != there else BARE, fraction, normal, NOBODY
+
+
+@lean_kernel
+def blocked_direction(crystal: Array, p: Vector, v: Vector) -> Vector:
+    """The unit vector along the part of v that the surface at p stops, or zero. It serves for edges and corners too."""
+    probe = shifted(p, unit(v), _PROBE)
+    blocked = between(settled(crystal, probe, p), probe)
+    return unit(blocked) if dot(blocked, v) > 0.0 and length(blocked) > 2e-3 * SKIN else ZERO
+
+
+@lean_kernel
+def start_point(walls: Walls, p: Vector) -> Vector:
+    """A deposit on a surface, moved just clear of it, so that a contact takes only the carrier that it attracts."""
+    distance, outwards, _ = nearest(walls.crystal, p, math.inf)
+    if distance > -TOUCH_DISTANCE:
+        p = settled(walls.crystal, p, p)
+        # A sheet that is typed a hair too deep lies on the surface: the film over it is no dead layer.
+        below = shifted(p, unit(outwards), -TOUCH_DISTANCE - distance)
+        if first_entry(walls.conductors, p, below)[1] != NOBODY and owner_at(walls.conductors, below, SKIN) == NOBODY:
+            entry = first_entry(walls.conductors, below, p)[0]
+            p = settled(walls.crystal, shifted(shifted(below, between(below, p), min(entry, 1.0)), outwards, -SKIN), p)
+    for _ in range(4):
+        distance, away, _ = nearest(walls.conductors, p, SKIN)
+        if distance > 0.5 * SKIN:
+            break
+        p = settled(walls.crystal, shifted(p, unit(away), SKIN - distance), p)
+    return p
+
+
+@lean_kernel
+def bare_distance(walls: Walls, p: Vector) -> tuple[float, bool]:
+    """The distance to the crystal's surface, and whether the nearest part of it is bare."""
+    distance, gradient, _ = nearest(walls.whole_crystal, p, math.inf)
+    outwards = unit(gradient)
+    foot = shifted(p, outwards, -distance / (length(gradient) + 1e-300))
+    if nearest(walls.whole_crystal, shifted(foot, outwards, SKIN), 1.0)[0] <= 0.0:
+        return -distance, False
+    is_covered = owner_at(walls.conductors, foot, TOUCH_DISTANCE) != NOBODY
+    return -distance, not is_covered and across_seam(walls, foot, outwards) == foot
+
+
+@lean_kernel
+def rebound(walls: Walls, p: Vector, kick: Vector) -> tuple[Vector, int, bool]:
+    """Where a random kick ends, mirrored at bare surfaces; the conductor that takes it; whether it crossed a seam."""
+    wrapped = False
+    for _ in range(6):
+        kind, fraction, normal, owner = obstacle(walls, p, shifted(p, kick, 1.0))
+        there = shifted(p, kick, fraction)
+        if kind == CONDUCTOR:
+            return there, owner, wrapped
+        if kind == FREE:
+            return settled(walls.crystal, there, p), NOBODY, wrapped
+        kick = scaled(kick, 1.0 - fraction)
+        if kind == SEAM:
+            p, wrapped = across_seam(walls, there, normal), True
+        else:
+            p, kick = settled(walls.crystal, there, p), shifted(kick, normal, -2.0 * dot(kick, normal))
+    return p, NOBODY, wrapped

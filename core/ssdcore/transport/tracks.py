@@ -1,0 +1,78 @@
+"""The paths that an event's carriers took, and why each ended."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ssdcore.model.detector import Detector
+from ssdcore.runtime.arrays import Array, read_only
+from ssdcore.transport import records
+
+Fate = Literal["collected", "trapped", "stalled", "timeout"]
+
+_ENDINGS: dict[int, tuple[Fate, str]] = {
+    records.COLLECTED: ("collected", "reached {}"),
+    records.THROUGH_LITHIUM: ("collected", "reached the lithium layer of {}"),
+    records.NO_FIELD: ("stalled", "no field: the crystal is undepleted here, or the field has a null"),
+    records.CORNERED: ("stalled", "the field holds it against a bare surface"),
+    records.STOPPED: ("stalled", "a virtual volume stopped it"),
+    records.DECAYED: ("trapped", "all its charge was trapped on the way"),
+    records.SURFACE_TRAPPED: ("trapped", "trapped at a bare surface"),
+    records.TIMEOUT: ("timeout", "still on its way at max_time"),
+}
+_PIECES = 4
+"""A step's curve is given as so many straight pieces, where the carrier does not diffuse."""
+_MOST_REFINED = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    path: Array
+    """(n, 3), in mm. It leaps where it crosses a periodic side of the world."""
+    time: Array
+    """(n,), in ns. The steps are as long as accuracy allows; they have nothing to do with `dt`."""
+    fate: Fate
+    contact_id: int | None
+    """None unless a contact collected it; a conducting part that is not read out can collect it too."""
+    reason: str
+    """Why it ended, in words."""
+    energy: float
+    """Its share of the deposit, in keV."""
+    charge: float
+    """The fraction of its charge that was not trapped on the way."""
+
+
+def _points(detector: Detector, knots: Array, refine: bool) -> tuple[Array, Array, Array]:
+    """The carrier, time and place of every point, track by track."""
+    if not refine or len(knots) > _MOST_REFINED:
+        order = np.argsort(knots["carrier"], kind="stable")
+        return knots["carrier"][order], knots["time"][order], knots["place"][order]
+    knots = knots[np.argsort(knots["carrier"], kind="stable")]
+    s = (np.arange(_PIECES) / _PIECES)[:, None]
+    start, after = knots["place"][:, None], np.roll(knots, -1)
+    bend = (1 - s) * knots["start_bend"][:, None] - s * knots["end_bend"][:, None]
+    places = start + s * (after["place"][:, None] - start) + s * (1 - s) * bend
+    times = knots["time"][:, None] + s.T * (after["time"] - knots["time"])[:, None]
+    keep = np.ones(times.shape, dtype=bool)
+    keep[(knots["following"] < 0) | knots["leaps"], 1:] = False
+    between = keep & (s.T > 0)
+    keep[between] = detector.contains(places[between])
+    return np.broadcast_to(knots["carrier"][:, None], keep.shape)[keep], times[keep], places[keep]
+
+
+def make_tracks(detector: Detector, carriers: Array, knots: Array, refine: bool) -> list[Track]:
+    conductors = [*detector.contacts, *(part for part in detector.passives if part.conducts)]
+    labels, ids = [*(part.label for part in conductors), ""], dict(enumerate(detector.contact_ids))
+    owners, times, places = map(read_only, _points(detector, knots, refine))
+    bounds = np.searchsorted(owners, np.arange(len(carriers) + 1)).tolist()
+    tracks = []
+    for n, (ending, conductor, energy, charge) in enumerate(
+        carriers[["ending", "conductor", "energy", "charge"]].tolist()
+    ):
+        (fate, reason), span = _ENDINGS[ending], slice(bounds[n], bounds[n + 1])
+        contact_id = ids.get(conductor) if fate == "collected" else None
+        tracks.append(
+            Track(places[span], times[span], fate, contact_id, reason.format(labels[conductor]), energy, charge)
+        )
+    return tracks
