@@ -329,8 +329,7 @@ class Section(Kind):
         if value.value is None and ":" in text:
             session.fault(place, "Put a space after the colon.")
             return True
-        if len(session.doubts) >= limits.MAX_PROBLEMS:
-            raise session.stop(place, f"There are over {limits.MAX_PROBLEMS} unknown keys and doubts. Remove them.")
+        session.limit_doubts(place)
         close = nearest(text, absent)
         if likeness(text, close) >= _TYPO:
             session.fault(place, f"Unknown key {quoted(text)}. Did you mean {close!r}?")

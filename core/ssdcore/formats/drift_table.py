@@ -25,7 +25,7 @@ def read_drift_table(text: str, file: str, session: Session) -> VelocityTable:
             mobility, exponent, saturation, theta = values
             if min(mobility, saturation, theta) <= 0 or abs(exponent) > 100:
                 raise session.fault(place, "The mobility, the saturation velocity and theta must be above 0.")
-            corrections[carrier] = TableCorrection(mobility * CM2_PER_VS, exponent, saturation * 1e-8, theta)
+            corrections[carrier] = TableCorrection(mobility * CM2_PER_VS, exponent, saturation / 1e8, theta)
         elif min(values) < 0 or (rows and values[0] <= rows[-1][0]):
             raise session.fault(place, "Fields must rise from row to row, and speeds cannot be negative.")
         else:

@@ -10,8 +10,10 @@ from typing import Literal
 from ssdcore.formats.checks import check_detector
 from ssdcore.formats.document import parse_document
 from ssdcore.formats.examples import example_names, example_path
+from ssdcore.formats.legend import is_legend, read_legend
 from ssdcore.formats.names import suggestion
-from ssdcore.formats.session import Invalid, PathLike, Place, Session
+from ssdcore.formats.session import UNNAMED, Invalid, PathLike, Place, Session
+from ssdcore.formats.siggen_keys import is_siggen
 from ssdcore.formats.ssd.detector import read_ssd
 from ssdcore.formats.ssd.parameters import Parameter
 from ssdcore.formats.text import read_file
@@ -19,8 +21,6 @@ from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigError, ConfigWarning, Problem
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-UNNAMED = "<text>"
-"""Stands in messages for the file of a text that has none."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,18 @@ def read_text(
 def _read(
     text: str, session: Session, given: Mapping[str, float]
 ) -> tuple[Detector, Literal["ssd", "siggen", "legend"], tuple[Parameter, ...]]:
+    if is_siggen(text):
+        from ssdcore.formats.siggen import read_siggen
+
+        if given:
+            raise session.fault(
+                Place(session.name), "A siggen file has no parameters to set. Convert it to YAML first."
+            )
+        return read_siggen(text, session), "siggen", ()
     root = parse_document(text, session)
+    if is_legend(root):
+        detector, declared = read_legend(root, session, given)
+        return detector, "legend", declared
     detector, declared = read_ssd(root, session, given)
     return detector, "ssd", declared
 

@@ -10,6 +10,8 @@ from ssdcore.formats.text import read_file, tidy, too_large
 from ssdcore.model.errors import ConfigError, Problem
 
 PathLike = str | os.PathLike[str]
+UNNAMED = "<text>"
+"""Stands in messages for the file of a text that has none."""
 
 
 class Invalid(Exception):
@@ -48,6 +50,11 @@ class Session:
     def doubt(self, place: Place, message: str) -> None:
         if len(self.doubts) < MAX_PROBLEMS:
             self.doubts[Problem(message, place.file, place.line, place.key)] = None
+
+    def limit_doubts(self, place: Place) -> None:
+        """Called for each unknown key, since looking for its nearest name is slow."""
+        if len(self.doubts) >= MAX_PROBLEMS:
+            raise self.stop(place, f"There are over {MAX_PROBLEMS} unknown keys and doubts. Remove those keys.")
 
     def error(self) -> ConfigError:
         return ConfigError(self.in_order(self.problems))

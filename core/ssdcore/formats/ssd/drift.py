@@ -29,7 +29,7 @@ def _literature(mu0: float, beta: float, e0: float, mun: float = 0.0) -> drift.A
 
 
 # Bruyneel, Birkenbach and Reiter, Eur. Phys. J. A 52 (2016) 70.
-_STANDARD_2016 = drift.Adl2016(
+STANDARD_2016 = drift.Adl2016(
     e100=_literature(37165, 0.804, 507.7, -145),
     eta0=0.496,
     b=0.0296,
@@ -228,7 +228,7 @@ def _adl(name: str, record: Record, crystal: Semiconductor) -> drift.Adl | drift
     if "masses" in numbers:
         valleys = drift.Valleys(valleys.axis, numbers["masses"]["ml"], numbers["masses"]["mt"])
     if "velocity" not in numbers:
-        standard = drift.STANDARD_MODELS if name == "ADLChargeDriftModel" else {"HPGe": _STANDARD_2016}
+        standard = drift.STANDARD_MODELS if name == "ADLChargeDriftModel" else {"HPGe": STANDARD_2016}
         if not isinstance(model := standard.get(material), drift.Adl | drift.Adl2016):
             raise record.fault(f"This model has no standard numbers for {material}. Give `drift.velocity`.", "model")
         return replace(model, valleys=valleys)
