@@ -1,0 +1,148 @@
+"""The plan of a multigrid V-cycle on one grid: which ticks each level drops, and where its arrays lie."""
+
+import math
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ssdcore.fields.grid import Grid
+from ssdcore.runtime.arrays import Array
+
+CLEAR, POINTS, LINES, DEFECT, RESTRICT, PROLONG = range(6)
+STEP_LENGTH = 12
+FIRST, FACTOR = 1.0, 2.0
+
+Shape = tuple[int, ...]
+
+
+def folded(shape: Shape, axis: int) -> Shape:
+    """(before, axis, after)"""
+    return math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
+
+
+@dataclass(frozen=True)
+class Transfer:
+    axis: int
+    kept: Array
+    shape: Shape
+    """After the ticks are dropped."""
+    weights: int
+
+
+@dataclass(frozen=True)
+class Level:
+    """The numbers are offsets into the pool of coefficients."""
+
+    shape: Shape
+    conductance: int
+    grounding: int
+    inverse: int
+    spike: int
+    transfers: tuple[Transfer, ...]
+
+
+def _kept(widths: list[float], periodic: bool, threshold: float) -> list[int]:
+    count = len(widths) + (not periodic)
+    kept, index = [0], 1
+    while index < count:
+        is_end = index == len(widths)
+        if (widths[0] <= threshold and count == 2) if is_end else widths[index - 1] + widths[index] <= 2 * threshold:
+            index += 1
+        if index < count:
+            kept.append(index)
+        index += 1
+    return kept
+
+
+class Hierarchy:
+    """A level drops only ticks whose spacing is under a threshold that doubles, so its cells tend to cubes and a point
+    smoother suffices. φ is never coarsened: it is smoothed by lines, and ends up in the pole.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.lines = grid.has_pole
+        self.periodic = grid.periodic
+        self.pool_size = 0
+        self.levels: list[Level] = []
+        axes = [axis for axis in range(3) if grid.shape[axis] > 1 and not (self.lines and axis == 1)]
+        widths = {axis: np.diff(grid.ticks[axis]) for axis in axes}
+        threshold = FIRST * 1.01 * min((float(np.quantile(widths[axis], 0.02)) for axis in axes), default=1.0)
+        shape = grid.shape
+        while any(shape[axis] > 1 for axis in axes):
+            while True:
+                threshold *= FACTOR
+                kept = {
+                    a: np.array(_kept(widths[a].tolist(), grid.periodic[a], threshold)) for a in axes if shape[a] > 1
+                }
+                if math.prod(len(ticks) / shape[axis] for axis, ticks in kept.items()) < 0.9:
+                    break
+            transfers, coarse = [], shape
+            for axis, ticks in kept.items():
+                if len(ticks) < shape[axis]:
+                    coarse = (*coarse[:axis], len(ticks), *coarse[axis + 1 :])
+                    transfers.append(Transfer(axis, ticks, coarse, self._reserve(2 * math.prod(coarse))))
+                    widths[axis] = np.add.reduceat(widths[axis], ticks[ticks < len(widths[axis])])
+            self._add_level(shape, tuple(transfers))
+            shape = coarse
+        self._add_level(shape, ())
+        self._write_cycle()
+
+    def _reserve(self, size: int) -> int:
+        self.pool_size += size
+        return self.pool_size - size
+
+    def _add_level(self, shape: Shape, transfers: tuple[Transfer, ...]) -> None:
+        size = math.prod(shape)
+        offsets = [self._reserve(count * size) for count in (3, 1, 1)]
+        spike = self._reserve(size) if self.lines and self.periodic[1] else -1
+        self.levels.append(Level(shape, offsets[0], offsets[1], offsets[2], spike, transfers))
+
+    def _write_cycle(self) -> None:
+        """`steps` has a row for each kernel call: the operation, its range, a shape, and offsets.
+
+        The pool of vectors starts with two scratch arrays; then come each level's solution and source.
+        """
+        sizes = [math.prod(level.shape) for level in self.levels]
+        scratch = 0, sizes[0]
+        starts = (2 * sizes[0] + 2 * np.cumsum([0, *sizes])).tolist()
+        self.solution, self.source, self.vector_size = starts[0], starts[0] + sizes[0], starts[-1]
+        down: list[list[int]] = []
+        up: list[list[int]] = []
+        ticks: list[int] = []
+        for n, level in enumerate(self.levels):
+            vectors = starts[n], starts[n] + sizes[n]
+            stencil = [
+                level.shape[0],
+                *level.shape,
+                *vectors,
+                level.conductance,
+                level.grounding,
+                level.inverse,
+                level.spike,
+            ]
+            sweep = [[LINES if self.lines else POINTS, *stencil, colour] for colour in (0, 1)]
+            down += [[CLEAR, *stencil, 0], *sweep, *([[DEFECT, *stencil, 0]] if level.transfers else [])]
+            up += sweep if level.transfers else []
+            shape = level.shape
+            for m, transfer in enumerate(level.transfers):
+                last = m + 1 == len(level.transfers)
+                before, count, after = folded(shape, transfer.axis)
+                row = [before if before > 1 else len(transfer.kept), before, count, after]
+                tail = [transfer.weights, len(ticks), len(transfer.kept), 0, int(m == 0)]
+                fine, coarse = scratch[m % 2], scratch[1 - m % 2]
+                down.append([RESTRICT, *row, fine, starts[n + 1] + sizes[n + 1] if last else coarse, *tail])
+                up.append([PROLONG, *row, fine if m else starts[n], starts[n + 1] if last else coarse, *tail])
+                ticks += transfer.kept.tolist()
+                shape = transfer.shape
+        self.steps = np.array(down + up[::-1], dtype=np.int64)
+        self.kept = np.array(ticks, dtype=np.int64)
+
+
+_plans: WeakKeyDictionary[Grid, Hierarchy] = WeakKeyDictionary()
+
+
+def hierarchy_of(grid: Grid) -> Hierarchy:
+    if grid not in _plans:
+        _plans[grid] = Hierarchy(grid)
+    return _plans[grid]

@@ -1,0 +1,102 @@
+"""Checks that the grid shows the detector that was described, so that nothing is lost in silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ssdcore.fields.continuation import grown
+from ssdcore.fields.diode import Diode
+from ssdcore.fields.level import Wedge
+from ssdcore.fields.scene import Scene, label, to_grid
+from ssdcore.geometry.queries import NOBODY
+from ssdcore.model.errors import ConfigError, Problem
+from ssdcore.runtime.arrays import Array
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def cut_parts(scene: Scene) -> Iterator[Problem]:
+    """A doubt for each part that reaches beyond a side of the world, other than one where it goes on as its own image."""
+    axes = scene.detector.world.axes
+    ends = np.array([[side not in ("reflecting", "periodic") for side in (axis.low, axis.high)] for axis in axes])
+    if scene.cylindrical:
+        ends[0, 0] = ends[1] = False
+    limits = np.where(ends, scene.box, (-np.inf, np.inf)) + scene.touch * np.array([-1, 1])
+    for part, solid in zip(scene.parts, scene.solids, strict=True):
+        farthest = to_grid(np.abs(solid.bounds).max(axis=0), True)[0]
+        box = (
+            np.array([(0, 0, solid.bounds[0, 2]), (farthest, 0, solid.bounds[1, 2])])
+            if scene.cylindrical
+            else solid.bounds
+        )
+        if ((box >= limits[:, 0]) & (box <= limits[:, 1])).all():
+            continue
+        coordinates = to_grid(solid.surface_points(), scene.cylindrical)
+        if ((coordinates < limits[:, 0]) | (coordinates > limits[:, 1])).any():
+            where = (
+                "lies outside the grid's axes and"
+                if scene.clipped(solid) is None
+                else "reaches beyond the grid's axes; that piece"
+            )
+            yield Problem.at(
+                part.source, _sentence(f"{label(part)} {where} is left out. Widen the axes to include it.")
+            )
+
+
+def touching_conductors(wedge: Wedge) -> tuple[Array, Array]:
+    """The nodes of one conductor that are next to a node of another, and the pairs of those conductors."""
+    owner, scene = wedge.discretisation.network.owner, wedge.layout.scene
+    held = wedge.discretisation.network.held
+    index, nodes, pairs = np.unravel_index(held, owner.shape), [], []
+    for axis in range(3):
+        beyond = list(index)
+        beyond[axis] = index[axis] + 1
+        other = owner.take(np.ravel_multi_index(beyond, owner.shape, "wrap" if wedge.grid.periodic[axis] else "clip"))
+        pair = np.sort(np.column_stack([owner.take(held), other]), axis=1)
+        potentials = scene.potentials(scene.detector, scene.detector.bias)[pair]
+        # Parts of the surroundings may well be one piece of metal.
+        matters = (potentials[:, 0] != potentials[:, 1]) | (pair[:, 1] < len(scene.detector.contacts))
+        matters |= np.isin(pair, scene.floating).any(axis=1)
+        found = (pair[:, 0] != NOBODY) & (pair[:, 0] != pair[:, 1]) & (pair[:, 1] < scene.wall) & matters
+        nodes.append(held[found])
+        pairs.append(pair[found])
+    return np.concatenate(nodes), np.unique(np.concatenate(pairs), axis=0)
+
+
+def _unseen_parts(wedge: Wedge) -> Iterator[Problem]:
+    scene, grid, discretisation = wedge.layout.scene, wedge.grid, wedge.discretisation
+    metal = discretisation.network.owner != NOBODY
+    metal.flat[discretisation.network.ties.node] = True
+    metal = grown(grid, metal)
+    for part, points in zip(scene.conductors, scene.surface_points[1:], strict=False):
+        points = points[np.abs(scene.clamped(points) - points).max(axis=1) < 1e-9]
+        coordinates = to_grid(wedge.layout.fold(points, wedge.sector)[0], scene.cylindrical)
+        if scene.cylindrical:
+            coordinates[:, 1] = grid.ticks[1][0] + (coordinates[:, 1] - grid.ticks[1][0] + 1e-9) % (2 * np.pi)
+        nodes = (np.searchsorted(grid.ticks[a], coordinates[:, a]).clip(max=grid.shape[a] - 1) for a in range(3))
+        if len(points) and metal[tuple(nodes)].mean() < 0.9:
+            message = f"{part.label} is too thin for the grid, which would lose much of it. Make it thicker, line it up with the grid's axes, or use a finer quality."
+            yield Problem.at(part.source, _sentence(message))
+
+
+def inspect_grid(diode: Diode) -> Iterator[Problem]:
+    """Yields doubts, and raises `ConfigError` for what would make the results wrong."""
+    wedge, scene = diode.wedge, diode.level.scene
+    faults = list(_unseen_parts(wedge))
+    for first, second in touching_conductors(wedge)[1].tolist():
+        one, other = scene.conductors[first], scene.conductors[second]
+        both = _sentence(f"{one.label} and {other.label} touch, or the gap between them is too narrow for the grid.")
+        if one.potential == other.potential and one.potential is not None:
+            yield Problem.at(other.source, f"{both} The capacitance between them comes out too small.")
+        else:
+            faults.append(Problem.at(other.source, f"{both} Widen the gap, or make them one part."))
+    if faults:
+        raise ConfigError(faults)
+    volume = wedge.discretisation.volume
+    if (idle := volume[wedge.discretisation.in_crystal & ~diode.doping.live].sum()) > 1e-4 * volume.sum():
+        yield Problem(
+            f"{idle * wedge.copies / 1000:.3g} cm³ of the crystal touch only one potential, so no bias depletes them."
+            " They are taken as neutral, and left out of the active volume and the depletion voltage."
+        )

@@ -1,0 +1,149 @@
+"""A multigrid V-cycle in float32, as the preconditioner of conjugate gradients."""
+
+import math
+from itertools import groupby
+
+import numpy as np
+
+from ssdcore.fields.coarsening import coarsen_along, lump_across, prolong, restrict
+from ssdcore.fields.hierarchy import CLEAR, DEFECT, LINES, POINTS, RESTRICT, Shape, Transfer, folded, hierarchy_of
+from ssdcore.fields.network import Network
+from ssdcore.fields.stencil import defect, factor_lines, invert_diagonal, relax_lines, relax_points
+from ssdcore.geometry.queries import NOBODY
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.jit import kernel
+from ssdcore.runtime.monitor import checkpoint
+from ssdcore.runtime.threads import in_ranges, thread_count
+
+WORTH_THREADS = 300_000
+"""On fewer nodes, handing out a kernel's work costs more than it saves."""
+
+
+@kernel
+def _block(pool: Array, at: int, n0: int, n1: int, n2: int) -> Array:
+    return pool[at : at + n0 * n1 * n2].reshape((n0, n1, n2))
+
+
+@kernel
+def _run(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors: Array) -> None:
+    """Steps of a cycle, each on the part of its range from `start` to `stop`."""
+    for n in range(len(steps)):
+        step = steps[n]
+        operation, end, n0, n1, n2 = step[0], min(stop, step[1]), step[2], step[3], step[4]
+        u = _block(vectors, step[5], n0, n1, n2)
+        if operation >= RESTRICT:
+            ticks = kept[step[8] : step[8] + step[9]]
+            coarse = _block(vectors, step[6], n0, len(ticks), n2)
+            weights = pool[step[7] : step[7] + 2 * coarse.size].reshape((2, n0, len(ticks), n2))
+            if operation == RESTRICT:
+                restrict(start, end, u, ticks, weights, coarse)
+            else:
+                prolong(start, end, coarse, ticks, weights, np.float32(step[11]), u)
+            continue
+        source, work = _block(vectors, step[6], n0, n1, n2), _block(vectors, np.int64(0), n0, n1, n2)
+        g = pool[step[7] : step[7] + 3 * u.size].reshape((3, n0, n1, n2))
+        grounding, inverse = _block(pool, step[8], n0, n1, n2), _block(pool, step[9], n0, n1, n2)
+        if operation == CLEAR:
+            cleared = vectors[step[5] + start * n1 * n2 : step[5] + end * n1 * n2]
+            for k in range(len(cleared)):
+                cleared[k] = 0.0
+        elif operation == POINTS:
+            relax_points(start, end, g, grounding, inverse, u, source, step[11], work, np.bool_(False))
+        elif operation == LINES:
+            spike = _block(pool, max(step[10], 0), n0 if step[10] >= 0 else 0, n1, n2)
+            relax_lines(start, end, g, grounding, inverse, spike, u, source, step[11], work)
+        elif operation == DEFECT:
+            defect(start, end, g, grounding, u, source, work)
+
+
+class Multigrid:
+    """Set-up is apart from `cycle`, which any number of threads may run, each on its own `vectors`."""
+
+    def __init__(self, network: Network) -> None:
+        self.grid = grid = network.grid
+        self.plan = plan = hierarchy_of(grid)
+        self.pool = np.zeros(plan.pool_size, dtype=np.float32)
+        g, alive = network.conductance, network.owner == NOBODY
+        ties = np.zeros((3, *grid.shape), dtype=np.float32)
+        np.add.at(
+            ties.reshape(-1), network.ties.axis * grid.size + network.ties.node, network.ties.conductance.astype("f4")
+        )
+        for level in plan.levels:
+            checkpoint()
+            stored, grounding = (
+                self._view(level.conductance, (3, *level.shape)),
+                self._view(level.grounding, level.shape),
+            )
+            stored[:] = g
+            np.add(ties[0] + ties[1], ties[2], out=grounding)
+            inverse = self._view(level.inverse, level.shape)
+            if plan.lines:
+                spike = self._view(level.spike, level.shape) if level.spike >= 0 else inverse[:0]
+                factor_lines(stored, grounding, inverse, spike, np.zeros(level.shape[2]))
+            else:
+                invert_diagonal(stored, grounding, False, inverse)
+            for transfer in level.transfers:
+                g, ties, alive = self._coarsen(g, ties, alive, transfer)
+
+    def _view(self, at: int, shape: Shape) -> Array:
+        return self.pool[at : at + math.prod(shape)].reshape(shape)
+
+    def _coarsen(self, g: Array, ties: Array, alive: Array, transfer: Transfer) -> tuple[Array, Array, Array]:
+        """Conductances add in series along the axis and are lumped across it, so every level keeps seven points."""
+        axis, kept, shape = transfer.axis, transfer.kept, transfer.shape
+        fine, coarse = folded(alive.shape, axis), folded(shape, axis)
+        weights = self._view(transfer.weights, (2, *coarse))
+        if self.plan.lines and axis == 2:
+            g = g.copy()
+            self.grid.share_pole(g[2]), self.grid.share_pole(ties[2])
+        new_g, new_ties = np.zeros((2, 3, *shape), dtype=np.float32)
+        alive = alive.take(kept, axis)
+        coarsen_along(
+            g[axis].reshape(fine),
+            ties[axis].reshape(fine),
+            kept,
+            weights,
+            new_g[axis].reshape(coarse),
+            new_ties[axis].reshape(coarse),
+        )
+
+        def lumped(values: Array, out: Array) -> Array:
+            restrict(0, fine[0] if fine[0] > 1 else len(kept), values.reshape(fine), kept, weights, out.reshape(coarse))
+            return out
+
+        for other in range(3):
+            if other == axis:
+                continue
+            lumped(ties[other], new_ties[other])
+            if shape[other] > 1:
+                shares = (
+                    lumped(g[other], new_g[other]),
+                    lumped(np.roll(g[other], 1, other), np.empty(shape, np.float32)),
+                )
+                lump_across(
+                    *(array.reshape(folded(shape, other)) for array in (new_g[other], new_ties[other], alive, *shares))
+                )
+        if self.plan.lines:
+            new_g[1, 0] = 0.0
+        return new_g, new_ties, alive
+
+    def vectors(self) -> tuple[Array, Array, Array]:
+        """A pool of work space, and its parts that hold a cycle's input and output."""
+        pool, plan, size = np.zeros(self.plan.vector_size, dtype=np.float32), self.plan, self.grid.size
+        return pool, pool[plan.source : plan.source + size], pool[plan.solution : plan.solution + size]
+
+    def cycle(self, vectors: Array) -> None:
+        steps, shared = self.plan.steps, (self.pool, self.plan.kept, vectors)
+        if self.grid.size < WORTH_THREADS or thread_count() == 1:
+            _run(0, self.grid.size, steps, *shared)
+            return
+        # On a periodic axis of odd length the first and last planes have one colour, and threads would race.
+        racing = (steps[:, 0] == POINTS) & (steps[:, 2] % 2 == 1) & self.grid.periodic[0]
+        large = (steps[:, 2:5].prod(axis=1) >= WORTH_THREADS) & ~racing
+        for is_large, group in groupby(range(len(steps)), large.tolist().__getitem__):
+            rows = list(group)
+            if not is_large:
+                _run(0, self.grid.size, steps[rows[0] : rows[-1] + 1], *shared)
+                continue
+            for row in rows:
+                in_ranges(_run, int(steps[row, 1]), steps[row : row + 1], *shared)

@@ -1,0 +1,104 @@
+"""Choosing the grid: from the geometry, then from what a coarse solve shows."""
+
+import math
+
+import numpy as np
+
+from ssdcore.fields.capacity import refuse_if_too_large, solves_of
+from ssdcore.fields.diode import Diode
+from ssdcore.fields.doping import steep_edges
+from ssdcore.fields.features import geometric_spacing
+from ssdcore.fields.inspection import touching_conductors
+from ssdcore.fields.layout import Layout
+from ssdcore.fields.level import Level
+from ssdcore.fields.quality import cell_scale
+from ssdcore.fields.scene import Scene
+from ssdcore.fields.spacing import Spacing
+from ssdcore.fields.symmetry import Symmetry
+from ssdcore.fields.thresholds import polarity_of
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.monitor import report
+
+_PILOT = 2.5
+"""The cells of a pilot solve, against those at `normal` quality."""
+_PASSES = 3
+_WORK = 20
+"""With more solves than this, as for many strips, each gets fewer nodes."""
+
+
+def _affordable_scale(spacing: Spacing) -> float:
+    """1, or as much more as it takes to keep `normal` quality within its number of nodes."""
+    scale = 1.0
+    for _ in range(8):
+        sizes = solves_of(spacing.layout(scale))
+        excess = max(max(sizes), sum(sizes) / _WORK) / spacing.resolution.nodes
+        if excess <= 1 or scale >= 4:
+            break
+        scale = min(4.0, scale * 1.02 * excess ** (1 / max(1, len(spacing.active))))
+    return scale
+
+
+def _cells(pilot: Diode, axis: int) -> tuple[Array, Array]:
+    """The widths of the cells below and above each node."""
+    grid = pilot.wedge.grid
+    widths = np.pad(np.diff(grid.ticks[axis]), 1, "wrap" if grid.periodic[axis] else "edge")
+    return widths[: grid.shape[axis]], widths[1 : grid.shape[axis] + 1]
+
+
+def _curvature_sizes(pilot: Diode, axis: int, tolerance: float) -> Array:
+    """At each tick, the cell size at which interpolation loses the tolerated share of the bias field's energy."""
+    network, solution = pilot.wedge.discretisation.network, pilot.basis[1]
+    energy = float(network.charges(*solution) @ solution.potentials)
+    below, above = _cells(pilot, axis)
+    g, u = np.moveaxis(network.conductance[axis], axis, -1), np.moveaxis(solution.values, axis, -1)
+    flux, g_below = g * (np.roll(u, -1, -1) - u), np.roll(g, 1, -1)
+    mass = (g * above**2 + g_below * below**2) / 2
+    bending = np.divide((flux - np.roll(flux, 1, -1)) ** 2, mass, out=np.zeros(u.shape), where=(g > 0) & (g_below > 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.nan_to_num(np.cbrt(6 * tolerance * energy * (below + above) / bending.sum(axis=(0, 1))), nan=np.inf)
+
+
+def _refine(spacing: Spacing, pilot: Diode, scale: float, first: bool) -> float:
+    """Adds the pilot's wishes, and returns by what factor they cut a cell at the most."""
+    grid, discretisation, doping = pilot.wedge.grid, pilot.wedge.discretisation, pilot.doping
+    marked = [(touching_conductors(pilot.wedge)[0], 4.0)]
+    if first and not pilot.has_layer and (bulk := ~pilot.pits.bare).any():
+        # The last pit sets the depletion voltage.
+        reach = pilot.pits.reach(polarity_of(pilot, pilot.detector.bias))[bulk]
+        marked.append((pilot.pits.node[bulk][[np.argmax(reach)]], 3.0))
+    deepest = 1.0
+    for axis in spacing.active:
+        below, above = _cells(pilot, axis)
+        present = (below + above) / 2 / scale
+        sizes = np.maximum(_curvature_sizes(pilot, axis, spacing.resolution.tolerance), present / 4)
+        deepest = max(deepest, float((present / sizes).max()))
+        if first and not pilot.has_layer:
+            steep = steep_edges(grid, doping.density, discretisation.in_crystal, axis)
+            for nodes in (steep, np.roll(steep, 1, axis)):
+                marked_ticks = np.moveaxis(nodes, axis, 0).any(axis=(1, 2))
+                sizes = np.where(marked_ticks, np.minimum(sizes, present / 4), sizes)
+        for nodes, factor in marked:
+            ticks = np.unravel_index(nodes, grid.shape)[axis]
+            sizes[ticks] = np.minimum(sizes[ticks], present[ticks] / factor)
+        finer = sizes < 0.9 * present
+        at = grid.nodes[axis][finer]
+        spacing.add_zones(axis, at - below[finer] / 2, at + above[finer] / 2, sizes[finer])
+    return deepest
+
+
+def choose_layout(scene: Scene, symmetry: Symmetry, quality: str) -> Layout:
+    spacing = geometric_spacing(scene, symmetry)
+    wanted = cell_scale(quality, symmetry.dimensions)
+    scale = _affordable_scale(spacing)
+    refuse_if_too_large(spacing.layout(scale * wanted), quality)
+    for attempt in range(_PASSES):
+        report(attempt / _PASSES, "Refining the grid")
+        coarse = scale * _PILOT * math.sqrt(max(wanted, 1.0))
+        pilot = Diode(Level(spacing.layout(coarse), "multigrid"), scene.detector)
+        deepest = _refine(spacing, pilot, coarse, first=attempt == 0)
+        scale = _affordable_scale(spacing)
+        if deepest < 3:
+            break
+    layout = spacing.layout(scale * wanted)
+    refuse_if_too_large(layout, quality)
+    return layout

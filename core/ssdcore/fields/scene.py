@@ -1,0 +1,128 @@
+"""A detector as the field solver sees it: conductors and dielectrics inside the world's box."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ssdcore.geometry.outline import bounds
+from ssdcore.geometry.shapes import Difference, Shape
+from ssdcore.geometry.solid import Solid
+from ssdcore.model.detector import TOUCH_DISTANCE, Contact, Detector, Passive, Semiconductor
+from ssdcore.runtime.arrays import Array
+
+CRYSTAL, MEDIUM = 0, -1
+"""Regions. The dielectric passives count on from 1."""
+
+Part = Semiconductor | Contact | Passive
+
+
+def label(part: Part) -> str:
+    return "the semiconductor" if isinstance(part, Semiconductor) else part.label
+
+
+def to_grid(points: Array, cylindrical: bool) -> Array:
+    if not cylindrical:
+        return points.copy()
+    x, y, z = np.moveaxis(points, -1, 0)
+    return np.stack([np.hypot(x, y), np.arctan2(y, x), z], axis=-1)
+
+
+def to_cartesian(coordinates: Array, cylindrical: bool) -> Array:
+    if not cylindrical:
+        return coordinates
+    r, phi, z = np.moveaxis(coordinates, -1, 0)
+    return np.stack([r * np.cos(phi), r * np.sin(phi), z], axis=-1)
+
+
+def _without_overlaps(shapes: list[Shape]) -> list[Shape]:
+    """Each shape less those before it."""
+    boxes = np.array([bounds(shape) for shape in shapes])
+    disjoint = []
+    for n, shape in enumerate(shapes):
+        meets = ((boxes[:n, 0] <= boxes[n, 1]) & (boxes[:n, 1] >= boxes[n, 0])).all(axis=1)
+        disjoint.append(Difference((shape, *(shapes[m] for m in np.flatnonzero(meets)))) if meets.any() else shape)
+    return disjoint
+
+
+class Scene:
+    """Conductors are numbered: contacts, conducting passives, then `wall` (fixed sides) and `far` (open space)."""
+
+    def __init__(self, detector: Detector) -> None:
+        self.detector = detector
+        self.cylindrical = detector.world.is_cylindrical
+        self.conductors: list[Contact | Passive] = [*detector.contacts, *(p for p in detector.passives if p.conducts)]
+        self.insulators = [passive for passive in detector.passives if not passive.conducts]
+        self.parts: list[Part] = [detector.semiconductor, *self.conductors, *self.insulators]
+        self.wall, self.far = len(self.conductors), len(self.conductors) + 1
+        self.floating = tuple(n for n, part in enumerate(self.conductors) if part.potential is None)
+        materials = [detector.semiconductor.material, *(part.material for part in self.insulators)]
+        self.permittivities = np.array([material.permittivity for material in (*materials, detector.world.medium)])
+        self.box = np.array([(axis.start, axis.stop) for axis in detector.world.axes], dtype=float)
+        if self.cylindrical:
+            self.box[0, 0] = 0.0
+
+    @cached_property
+    def solids(self) -> list[Solid]:
+        """One for each of `parts`."""
+        return [self.detector.crystal, *(Solid(part.shape) for part in self.parts[1:])]
+
+    @cached_property
+    def surface_points(self) -> list[Array]:
+        """For each of `parts`."""
+        return [solid.surface_points(60) for solid in self.solids]
+
+    @cached_property
+    def dielectrics(self) -> Solid:
+        """Owners are regions."""
+        return Solid(*_without_overlaps([self.detector.semiconductor.shape, *(part.shape for part in self.insulators)]))
+
+    @cached_property
+    def cartesian_box(self) -> Array:
+        """(2, 3), like a solid's bounds."""
+        if not self.cylindrical:
+            return self.box.T
+        return np.array([(-self.box[0, 1], self.box[0, 1])] * 2 + [self.box[2]]).T
+
+    def clipped(self, solid: Solid) -> Array | None:
+        """The bounds of the part inside the world; None if there is none."""
+        low, high = (
+            np.maximum(solid.bounds[0], self.cartesian_box[0]),
+            np.minimum(solid.bounds[1], self.cartesian_box[1]),
+        )
+        return np.array([low, high]) if (low <= high).all() else None
+
+    def span(self, solids: list[Solid]) -> Array:
+        """The bounds, inside the world, of these solids together; the world's own if none is inside."""
+        boxes = np.array([box for box in map(self.clipped, solids) if box is not None] or [self.cartesian_box])
+        return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+
+    @cached_property
+    def size(self) -> float:
+        """The largest extent of the crystal with its contacts, in mm."""
+        return float(np.ptp(self.span(self.solids[: 1 + len(self.detector.contacts)]), axis=0).max())
+
+    @cached_property
+    def touch(self) -> float:
+        """The widest gap between a contact and the crystal's surface that is closed."""
+        return min(1.05 * TOUCH_DISTANCE, float(np.ptp(self.detector.crystal.bounds, axis=0).min()) / 20)
+
+    @property
+    def snap(self) -> float:
+        """A node this near a surface lies on it."""
+        return 3e-6 * self.size
+
+    def clamped(self, points: Array) -> Array:
+        """The nearest points inside the world."""
+        coordinates = to_grid(points, self.cylindrical)
+        low, high = self.box.T.copy()
+        if self.cylindrical:
+            low[:2], high[1] = (0.0, -math.inf), math.inf
+        return to_cartesian(np.clip(coordinates, low, high), self.cylindrical)
+
+    def potentials(self, detector: Detector, bias: float) -> Array:
+        """Of every conductor; 0 for those that float."""
+        biased = detector.biased_ids
+        contacts = [bias if contact.id in biased else contact.potential for contact in detector.contacts]
+        passives = [passive.potential or 0.0 for passive in detector.passives if passive.conducts]
+        return np.array([*contacts, *passives, 0.0, 0.0], dtype=float)

@@ -1,0 +1,52 @@
+"""From a detector to its fields."""
+
+import warnings
+
+from ssdcore.fields.iteration import METHODS
+from ssdcore.fields.quality import QUALITIES
+from ssdcore.fields.result import Fields
+from ssdcore.fields.scene import Scene
+from ssdcore.fields.study import Study
+from ssdcore.fields.symmetry import find_symmetry
+from ssdcore.model.detector import Detector
+from ssdcore.model.errors import ConfigWarning
+from ssdcore.runtime.monitor import Cancel, Progress, monitored, report, stage
+
+
+def dimensions(detector: Detector) -> int:
+    """How many axes the grid of a solve has."""
+    return max(1, find_symmetry(Scene(detector)).dimensions)
+
+
+def solve(
+    detector: Detector,
+    bias: float | None = None,
+    quality: str = "normal",
+    method: str = "multigrid",
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+) -> Fields:
+    """The electric and weighting potentials, undepleted regions included, at the file's bias or at `bias` volts.
+
+    `progress(fraction, message)` is called as the work goes on. Once `cancel` (a function or a `threading.Event`)
+    says so, `Cancelled` is raised.
+    """
+    if not isinstance(detector, Detector):
+        raise TypeError(f"solve needs a Detector, not {type(detector).__name__}. Get one from ssdcore.load.")
+    for name, value, choices in (("quality", quality, QUALITIES), ("method", method, tuple(METHODS))):
+        if value not in choices:
+            raise ValueError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
+    with monitored(progress, cancel):
+        with stage(0.0, 0.3):
+            study = Study.of(detector, quality, method)
+        report(0.3, "Electric potential")
+        with stage(0.3, 0.5):
+            fields = Fields(study, detector.bias if bias is None else bias)
+        with stage(0.5, 0.6):
+            _ = fields.depletion_voltage
+        with stage(0.6, 1.0):
+            _ = fields.capacitance_matrix
+        report(1.0, "Solved")
+    for note in (*study.doubts, *fields.notes[len(study.doubts) :]):
+        warnings.warn(ConfigWarning(note), stacklevel=2)
+    return fields

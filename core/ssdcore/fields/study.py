@@ -1,0 +1,129 @@
+"""What all biases of one solved detector share."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ssdcore.fields.diode import Diode, State
+from ssdcore.fields.inspection import cut_parts, inspect_grid
+from ssdcore.fields.level import Level
+from ssdcore.fields.refinement import choose_layout
+from ssdcore.fields.scene import Scene
+from ssdcore.fields.symmetry import false_declaration, find_symmetry, is_kept_by
+from ssdcore.fields.system import System
+from ssdcore.fields.thresholds import Threshold, depletion_threshold, forward_note, pinch_off_voltage
+from ssdcore.fields.undepleted import small_signal_network
+from ssdcore.fields.weighting import Weighting, solve_weighting
+from ssdcore.model.detector import Detector
+from ssdcore.model.errors import ConfigError, Problem
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.monitor import report, stage
+
+_PREVIEW_NODES = 30_000, 60_000
+"""The most nodes of a preview's electric potential, in 2D and in 3D."""
+
+
+def _geometry(detector: Detector) -> tuple[Any, ...]:
+    """All that the grid and the weighting potentials depend on."""
+    passives = [
+        (p.shape, p.material, p.potential is None, p.charge_density, p.surface_charge) for p in detector.passives
+    ]
+    crystal = detector.semiconductor
+    return crystal.shape, crystal.material.permittivity, [c.shape for c in detector.contacts], passives, detector.world
+
+
+def _charges(detector: Detector) -> tuple[Any, ...]:
+    parts = *detector.contacts, *detector.passives
+    return detector.semiconductor.impurity, [part.potential for part in parts], detector.contact_ids  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    detector: Detector
+    diode: Diode
+    quality: str
+    doubts: tuple[Problem, ...] = ()
+
+    @classmethod
+    def of(cls, detector: Detector, quality: str, method: str, use_symmetry: bool = True) -> "Study":
+        if not detector.contacts:
+            message = "The detector has no contacts, so there is no field to solve for. Add `contacts` to it."
+            raise ConfigError(Problem.at(detector.semiconductor.source, message))
+        report(0.0, "Looking for symmetry")
+        scene = Scene(detector)
+        symmetry = find_symmetry(scene, use_symmetry)
+        doubts = list(cut_parts(scene))
+        if use_symmetry and (message := false_declaration(scene, symmetry)):
+            doubts.append(Problem(message))
+        with stage(0.1, 0.6):
+            diode = Diode(Level(choose_layout(scene, symmetry, quality), method), detector)
+        report(0.6, "Laying the detector on the grid")
+        return cls(detector, diode, quality, (*doubts, *inspect_grid(diode)))
+
+    def retuned(self, detector: Detector) -> "Study":
+        level = self.diode.level
+        if _geometry(detector) == _geometry(self.detector):
+            if _charges(detector) == _charges(self.detector):
+                return replace(self, detector=detector)
+            if is_kept_by(level.scene, level.layout.symmetry, detector):
+                return replace(self, detector=detector, diode=Diode(level, detector))
+        return Study.of(detector, self.quality, level.method)
+
+    def _kept(self, diode: Diode, key: object, compute: Any) -> Any:
+        if key not in diode.results:
+            diode.results[key] = compute()
+        return diode.results[key]
+
+    def is_forward(self, polarity: int) -> bool:
+        return self._kept(self.diode, ("forward", polarity), lambda: forward_note(self.diode, polarity)) is not None
+
+    def threshold(self, polarity: int) -> Threshold:
+        return self._kept(self.diode, ("depletion", polarity), lambda: depletion_threshold(self.diode, polarity))
+
+    def pinch_off(self, polarity: int) -> float | None:
+        if (full := self.threshold(polarity).voltage) is None:
+            return None
+        return self._kept(self.diode, ("pinch-off", polarity), lambda: pinch_off_voltage(self.diode, polarity, full))
+
+    def depleted_weighting(self, state: State) -> Weighting:
+        level = self.diode.level
+        if "depleted" not in level.results:
+            level.results["depleted"] = solve_weighting(self.diode, state)
+        return level.results["depleted"]
+
+    def preview_diode(self, bias: float) -> Diode:
+        diode = self.diode
+        known = "basis" in vars(diode) or diode.wedge.grid.size < 200_000
+        if known and diode.is_linear(bias):
+            return diode
+        most = _PREVIEW_NODES[diode.level.layout.symmetry.dimensions == 3]
+        while diode.wedge.grid.size > most and diode.coarser is not None:
+            diode = diode.coarser
+        return diode
+
+    def capacitance(self, diode: Diode, state: State, weighting: Weighting | None) -> float:
+        """With one solve at the most, on the smallest sector. A lone contact gets its capacitance to everything."""
+        contacts = np.arange(len(self.detector.contacts))
+        others = np.setdiff1d(contacts, diode.biased)
+        if weighting is not None:
+            row = weighting.capacitance_matrix[diode.biased].sum(axis=0)
+        elif state.held is None:
+            row = diode.wedge.capacitances(diode.wedge.discretisation.network.charges(*diode.basis[1]))
+        else:
+            system = System(small_signal_network(diode, state, diode.wedge)[0], diode.level.method, 1e-7)
+            solution = system.solve(np.isin(np.arange(system.network.conductors), diode.biased).astype(float))
+            row = diode.wedge.capacitances(system.network.charges(*solution))
+        return float(-row[others].sum() if len(others) else row[0])
+
+    def deep_nodes(self, diode: Diode) -> Array:
+        """Those of the bulk that lie deeper than 2 mm, or than a twentieth of the crystal's smallest extent."""
+
+        def find() -> Array:
+            nodes = np.flatnonzero(diode.doping.in_bulk)
+            points, detector = diode.wedge.grid.points(nodes), diode.level.scene.detector
+            depth = np.minimum(-detector.crystal.distance(points), detector.conductors.distance(points))
+            margin = min(2.0, float(np.ptp(detector.crystal.bounds, axis=0).min()) / 20, depth.max(initial=0.0) / 2)
+            return nodes[depth >= margin]
+
+        return self._kept(diode, "deep", find)
