@@ -315,7 +315,7 @@ class Section(Kind):
         record.entries = {name: entry for (_, name), entry in sorted(found.items())}
         if INCOMPLETE in record.node.value:
             failed, unknown = True, [entry for entry in unknown if entry[0] is not entry[1]]
-        for key, value in unknown[: limits.MAX_PROBLEMS]:
+        for key, value in unknown:
             failed |= self._unknown_key(record, key, value)
         return failed
 
@@ -329,7 +329,7 @@ class Section(Kind):
         if value.value is None and ":" in text:
             session.fault(place, "Put a space after the colon.")
             return True
-        session.limit_doubts(place)
+        session.count_unknown(place, text)
         close = nearest(text, absent)
         if likeness(text, close) >= _TYPO:
             session.fault(place, f"Unknown key {quoted(text)}. Did you mean {close!r}?")

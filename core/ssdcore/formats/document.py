@@ -140,8 +140,7 @@ class _Composer:
 
     def _check_depth(self, node: Node, depth: int) -> None:
         if depth > limits.MAX_NESTING:
-            message = f"The nesting is more than {limits.MAX_NESTING} levels deep, which is the limit. Flatten it."
-            raise self.session.stop(node.place(), message)
+            raise self.session.stop(node.place(), limits.TOO_DEEP)
 
     def _reuse(self, node: Node, place: Place) -> Node:
         self.reused += node.size
@@ -244,6 +243,8 @@ class _Composer:
             line = text.count("\n", 0, odd.start()) + 1 if odd else None
             return self.session.stop(Place(file, line), "There is a control character here. Remove it.")
         line = min(mark.line + 1, len(lines))
+        if "nesting depth" in str(error):  # libyaml looks ahead, and so may meet its own limit before ours
+            return self.session.stop(Place(file, line), limits.TOO_DEEP)
         if re.match(r" *\t|\s*-\t", lines[line - 1]) and not text.lstrip().startswith("{"):
             return self.session.stop(Place(file, line), "This line is indented with a tab. YAML needs spaces.")
         context = ""

@@ -16,6 +16,7 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().translate(_SPELLED_OUT)
 
 
+@lru_cache(maxsize=8192)
 def likeness(name: str, other: str) -> float:
     """From 0 to 1."""
     name, other = fold(name[:80]), fold(other[:80])

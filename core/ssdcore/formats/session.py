@@ -1,6 +1,7 @@
 """What is gathered while one detector file is read."""
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,8 @@ from ssdcore.model.errors import ConfigError, Problem
 PathLike = str | os.PathLike[str]
 UNNAMED = "<text>"
 """Stands in messages for the file of a text that has none."""
+_MOST_REPEATS = 5
+"""Of one doubt in the same words."""
 
 
 class Invalid(Exception):
@@ -36,6 +39,8 @@ class Session:
         """The other files that were read."""
         self._overrides = {Path(path).resolve(): text for path, text in (overrides or {}).items()}
         self._size = 0
+        self._repeats: Counter[str] = Counter()
+        self._unknown: set[str] = set()
 
     def fault(self, place: Place, message: str) -> Invalid:
         self.problems[Problem(message, place.file, place.line, place.key)] = None
@@ -48,13 +53,16 @@ class Session:
         return ConfigError([*self.error().problems, Problem(message, place.file, place.line, place.key)])
 
     def doubt(self, place: Place, message: str) -> None:
-        if len(self.doubts) < MAX_PROBLEMS:
-            self.doubts[Problem(message, place.file, place.line, place.key)] = None
+        problem = Problem(message, place.file, place.line, place.key)
+        if problem not in self.doubts and self._repeats[message] < _MOST_REPEATS:
+            self._repeats[message] += 1
+            self.doubts[problem] = None
 
-    def limit_doubts(self, place: Place) -> None:
-        """Called for each unknown key, since looking for its nearest name is slow."""
-        if len(self.doubts) >= MAX_PROBLEMS:
-            raise self.stop(place, f"There are over {MAX_PROBLEMS} unknown keys and doubts. Remove those keys.")
+    def count_unknown(self, place: Place, name: str) -> None:
+        """Looking for a nearest name is slow, so a file may hold only so many unknown ones."""
+        self._unknown.add(name)
+        if len(self._unknown) > MAX_PROBLEMS:
+            raise self.stop(place, f"There are over {MAX_PROBLEMS} different unknown keys. Remove them.")
 
     def error(self) -> ConfigError:
         return ConfigError(self.in_order(self.problems))

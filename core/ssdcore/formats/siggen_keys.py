@@ -111,7 +111,7 @@ def read_settings(text: str, session: Session) -> Settings:
 
 
 def _unknown_key(word: str, place: Place, session: Session) -> None:
-    session.limit_doubts(place)
+    session.count_unknown(place, word)
     close = nearest(word, _UNIT_OF)
     if likeness(word, close) >= 0.85:
         session.fault(place, f"Unknown key {quoted(word)}. Did you mean {close!r}?")
