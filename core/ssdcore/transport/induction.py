@@ -38,9 +38,11 @@ def read_track(tables: Tables, contacts: Array, carrier: Any, every_knot: bool, 
         distance = 0.0 if knot.leaps else length(move)
         cells = distance / min(knot.width, after.width)
         pieces = int(min(cells / _CELLS_A_READING, 64.0)) + 1
+        if count == 0 and not is_last and not knot.leaps:
+            pieces = max(pieces, 2)  # it takes three readings to show a curve
         if count + pieces + 1 > len(readings):
             return NO_ROOM
-        if is_last and due < 0.5 and count > 1:
+        if is_last and due < 0.5 and count > 2:
             count -= 1  # two readings close together would only measure noise
         for piece in range(0 if due >= 1.0 or is_last else 1, pieces):
             s = piece / pieces

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ssdcore.fields.lookup import Cell, Locator, Tables, cell_widths, field_at, locate
+from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.model.detector import TOUCH_DISTANCE
 from ssdcore.runtime.arrays import Array, Vector
@@ -51,8 +52,8 @@ from ssdcore.transport.volumes import ACROSS, ALONG, modified, rescaled
 _TOLERANCE = 0.03
 """On the second difference of a step's three velocities, over the speed. It gives drift times to about 1e-4."""
 _MOST_CELLS = 8.0
-_LEAST_MOVE = 1e-5
-"""mm. So short a step is taken whatever its error."""
+_LEAST_MOVE = 1e-3
+"""In cells. So short a step is taken whatever its error."""
 _STALL_SPEED = 1e-6
 """mm/ns"""
 _STALL_STEPS, _STALL_MOVE = 64, 2e-3
@@ -98,18 +99,21 @@ def _sliding(v: Vector, blocked: Vector) -> Vector:
 
 @lean_kernel
 def _add_knot(carrier: Any, knots: Array, used: int, speed: float, field: float, width: float) -> int:
-    knot = knots[used]
+    if carrier.first != NOBODY and knots[carrier.last].time == carrier.time:
+        index = carrier.last
+    else:
+        if carrier.first == NOBODY:
+            carrier.first = used
+        else:
+            knots[carrier.last].following = used
+        index, carrier.last, used = used, used, used + 1
+    knot = knots[index]
     knot.time, knot.charge, knot.speed, knot.field, knot.width = carrier.time, carrier.charge, speed, field, width
     put(knot.place, get(carrier.place))
     put(knot.start_bend, ZERO)
     put(knot.end_bend, ZERO)
     knot.carrier, knot.following, knot.leaps, knot.blur = carrier.index, NOBODY, False, 0.0
-    if carrier.first == NOBODY:
-        carrier.first = used
-    else:
-        knots[carrier.last].following = used
-    carrier.last = used
-    return used + 1
+    return used
 
 
 @lean_kernel
@@ -159,6 +163,17 @@ def _slide(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]
     q = settled(walls.crystal, q, p)
     fraction, owner = first_entry(walls.conductors, p, q) if q != p else (1.0, NOBODY)
     return (FREE, 1.0, q, NOBODY) if owner == NOBODY else (CONDUCTOR, fraction, q, owner)
+
+
+@lean_kernel
+def _bent(crystal: Array, p: Vector, move: Vector, free: Vector, flat: Vector) -> tuple[Vector, float]:
+    """A slide corrected for the surface's curvature, and an error that is large at an edge.
+
+    `free` and `flat` are the move's last stage without a surface and on the plane at p.
+    """
+    end = settled(crystal, shifted(p, move, 1.0), p)
+    turn = between(flat, _sliding(free, blocked_direction(crystal, end, free)))
+    return shifted(move, turn, 0.5), max(0.3 * length(turn), length(between(shifted(p, move, 1.0), end)))
 
 
 @inline_kernel
@@ -252,19 +267,26 @@ def advance(
             aim = 1.15 * arrival if arrival * speed < 2.0 * width else 0.85 * arrival
             h = min(h, max(aim, 0.5 * least * per_mm))
 
-        v2, v3 = v1, v1
+        v2, v3, free, move = v1, v1, v1, ZERO
         while speed > 0.0:
             for stage in range(2):
                 v2 = v3 if stage else v1
                 there = shifted(p, v2, (0.5 + 0.25 * stage) * h)
-                v3 = _sliding(_motion(medium, tables, species, volume, cloud_field, there)[0], blocked)
+                free = _motion(medium, tables, species, volume, cloud_field, there)[0]
+                v3 = _sliding(free, blocked)
+            move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
             error = length(shifted(shifted(v1, v2, -3.0), v3, 2.0)) * h
+            if carrier.pressed:
+                move, surprise = _bent(walls.crystal, p, move, scaled(free, h), scaled(v3, h))
+                error = max(error, surprise)
             allowed = _TOLERANCE * (h * speed + (math.sqrt(diffusion * h) if diffusion > 0.0 else 0.0))
             carrier.step = h * min(4.0, max(0.2, 0.8 * math.sqrt(allowed / (error + 1e-300))))
-            if error <= allowed or h * speed < _LEAST_MOVE:
+            if error <= allowed:
+                break
+            if h * speed < _LEAST_MOVE * width:
+                carrier.step = 4.0 * h
                 break
             h = carrier.step
-        move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
 
         # How much of it can be made.
         kind, fraction, normal, distance = FREE, 1.0, ZERO, length(move)
@@ -274,7 +296,7 @@ def advance(
         elif distance >= carrier.clearance:
             kind, fraction, normal, carrier.conductor = obstacle(walls, p, shifted(p, move, 1.0))
         if len(volumes.settings) and distance > 0.0:
-            crossing = next_crossing(volumes.code, p, move, 0.0) + 0.1 * SKIN / distance
+            crossing = next_crossing(volumes.code, p, move, -2.0 * ON_SURFACE / distance) + 0.1 * SKIN / distance
             if crossing < fraction - SKIN / distance:
                 kind, fraction, carrier.conductor = FREE, crossing, NOBODY
         smooth_step = h if fraction == 1.0 and not (carrier.pressed or diffuses) else 0.0
