@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from transport.exact import slab
 
 from ssdcore import ConfigWarning
 from ssdcore.model.signals import Channel, Electronics, Samples
 from ssdcore.readout.electronics import contacts_needed, digitise
+from transport.exact import slab
 
 TIME = np.arange(400.0)
 RAMP = np.minimum(TIME, 100.0)
@@ -45,7 +45,9 @@ def test_decay():
 def test_a_measured_response_acts_as_the_circuit_it_came_from():
     t = np.arange(0, 2000, 0.25)
     response = Samples(0.25, tuple((np.exp(-t / 5000) - np.exp(-t / 30)) * 5000 / 4970))
-    assert through(Channel(response=response))[1][:400] == pytest.approx(through(Channel(30.0, 5000.0))[1][:400], abs=0.01)
+    assert through(Channel(response=response))[1][:400] == pytest.approx(
+        through(Channel(30.0, 5000.0))[1][:400], abs=0.01
+    )
     with pytest.warns(ConfigWarning, match="peaks at 4e"):
         through(Channel(response=Samples(1.0, (0.0, 4000.0))))
 
@@ -76,7 +78,9 @@ def test_sampling(period):
 def test_noise_is_white_and_belongs_to_the_event():
     flat, electronics = np.zeros((500, 400), np.float32), Electronics(Channel(noise=2.0), sample_time=4.0)
     _, noise = digitise(TIME, {1: flat, -2: flat}, electronics, seed=1, event_ids=range(500))
-    assert noise[1].dtype == np.float32 and noise[1].shape == (500, 100) and noise[1].std() == pytest.approx(2, rel=0.01)
+    assert (
+        noise[1].dtype == np.float32 and noise[1].shape == (500, 100) and noise[1].std() == pytest.approx(2, rel=0.01)
+    )
     for first, second in (noise[1], noise[-2]), (noise[1][1:], noise[1][:-1]), (noise[1][:, 1:], noise[1][:, :-1]):
         assert abs(np.mean(first * second)) < 0.08
     assert np.array_equal(digitise(TIME, {1: flat[:2]}, electronics, 1, event_ids=[499, 7])[1][1], noise[1][[499, 7]])

@@ -6,7 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
-from ssdcore.readout.pulse_shape import a_over_e, amplitude, current, drift_time, rise_time, super_pulse, time_to_fraction
+from ssdcore.readout.pulse_shape import (
+    a_over_e,
+    amplitude,
+    current,
+    drift_time,
+    rise_time,
+    super_pulse,
+    time_to_fraction,
+)
 
 TIME = np.arange(0, 1000, 2.0)
 
@@ -31,7 +39,7 @@ def test_a_gaussian_current_has_its_closed_forms(centre, width, size, dtype):
 def test_the_ends_of_a_ramp():
     ramp = np.clip(TIME - 100, 0, 50)
     assert rise_time(TIME, ramp, 0, 1) == 50
-    assert current(TIME, ramp.astype(int)) == pytest.approx((TIME > 100) & (TIME <= 150))
+    assert current(TIME, ramp.astype(int)) == pytest.approx(1.0 * (TIME > 100) * (TIME <= 150))
     assert time_to_fraction(TIME, ramp + 100, 0.1) == 0
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.constants import e, epsilon_0
 from scipy.stats import qmc
-from transport.exact import MU_E, MU_H, in_field, slab
 
 from ssdcore import simulate, simulate_many
 from ssdcore.model.materials import GERMANIUM
+from transport.exact import MU_E, MU_H, in_field, slab
 
 FIELDS = in_field(slab())
 CENTRE = np.array([0.0, 0.0, 5.0])
@@ -82,10 +82,10 @@ def test_a_cloud_starts_inside_the_crystal():
 
 def test_broadening_has_the_width_of_diffusion():
     event = simulate(FIELDS, [[0, 0, 9]], [1], dt=0.1, diffusion=True, broadening=True, cloud_size=0.2)
-    arrivals, times = -np.diff(event.hole_signals[1], 2)[1500:], event.time[1501:-1]
+    arrivals, times = -np.diff(event.hole_signals[1], 2, append=0.9)[1500:], event.time[1501:]
     mean = np.average(times, weights=arrivals)
     expected = math.sqrt((0.2 / 2.355) ** 2 + 2 * GERMANIUM.hole_diffusion * 180) / (100 * MU_H)
-    assert mean == pytest.approx(180, abs=0.5) and event.signals[1][-1] == pytest.approx(1)
+    assert mean == pytest.approx(180, abs=0.1) and event.signals[1][-1] == pytest.approx(1)
     assert math.sqrt(np.average((times - mean) ** 2, weights=arrivals)) == pytest.approx(expected, rel=0.02)
 
 

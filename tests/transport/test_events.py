@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from transport.exact import MU_E, MU_H, in_field, slab
 
 from ssdcore import Cancelled, simulate, simulate_many
 from ssdcore.model.signals import Simulation
 from ssdcore.runtime.threads import using_threads
+from transport.exact import MU_E, MU_H, in_field, slab
 
 FIELDS = in_field(slab())
 CLOUDS = {"carriers": 6, "diffusion": True, "repulsion": True, "fano": True, "seed": 5}
@@ -133,7 +133,12 @@ def test_bad_input_is_named(changes, message):
 
 @pytest.mark.parametrize(
     ("changes", "message"),
-    [({"event_ids": [0.5]}, "whole"), ({"event_ids": [1, 2]}, "shape"), ({"contacts": [3]}, "no contact 3"), ({"samples": -1}, "samples")],
+    [
+        ({"event_ids": [0.5]}, "whole"),
+        ({"event_ids": [1, 2]}, "shape"),
+        ({"contacts": [3]}, "no contact 3"),
+        ({"samples": -1}, "samples"),
+    ],
 )
 def test_bad_batches_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):

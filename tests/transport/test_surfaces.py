@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from transport.exact import MU_H, box, in_field, slab
 
 from ssdcore import ConfigError, simulate, simulate_many
 from ssdcore.geometry.placement import Placement
 from ssdcore.geometry.shapes import Cone, Difference, Placed, Prism, Union
-from ssdcore.model.detector import Contact, Passive
+from ssdcore.model.detector import TOUCH_DISTANCE, Contact, Passive
 from ssdcore.model.materials import MATERIALS
 from ssdcore.model.trapping import SurfaceTrapping, Trapping
 from ssdcore.model.virtual_volumes import VirtualVolume, with_function
+from transport.exact import MU_H, box, in_field, slab
 
 SPEED = 100 * MU_H
 UP = Placement.translation(z=5)
@@ -48,7 +48,7 @@ def test_it_follows_an_edge_that_is_not_square():
 def test_on_a_cone_it_moves_with_the_part_of_its_velocity_along_the_surface(angle):
     outwards = np.array([math.cos(angle), math.sin(angle), 0])
     track = hole(in_field(slab(Placed(Cone((0, 5), (0, 15), 10), UP))), 12 * outwards + [0, 0, 9])
-    assert track.path[-1] == pytest.approx(5 * outwards, abs=1e-3)
+    assert track.path[-1] == pytest.approx(5 * outwards, abs=TOUCH_DISTANCE)
     assert track.time[-1] == pytest.approx((2 + 2 * 7) / SPEED, rel=1e-3)
 
 

@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 from scipy.constants import k, m_e
-from transport.exact import MU_E, MU_H, THICKNESS, box, in_field, slab
 
 from ssdcore import simulate
 from ssdcore.model.trapping import Boggs, ConstantLifetime, Trapping
+from transport.exact import MU_E, MU_H, THICKNESS, box, in_field, slab
 
 V_E, V_H = 100 * MU_E, 100 * MU_H
 

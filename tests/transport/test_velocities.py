@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from transport.exact import slab
 
 from ssdcore.geometry.placement import Placement
 from ssdcore.model import drift
@@ -14,6 +13,7 @@ from ssdcore.model.errors import ConfigError
 from ssdcore.model.materials import MATERIALS
 from ssdcore.transport.mobilities import valley_constants
 from ssdcore.transport.velocities import crystal_axes, velocity
+from transport.exact import slab
 
 GERMANIUM, SILICON = replace(drift.STANDARD_MODELS["HPGe"], temperature_model=None), drift.STANDARD_MODELS["Si"]
 ADL_2016 = drift.Adl2016(GERMANIUM.e100, 0.496, 0.0296, 120.0, GERMANIUM.h100, GERMANIUM.h111)
@@ -54,7 +54,10 @@ def turn(axis, angle):
 @given(vectors.filter(lambda field: np.linalg.norm(field) > 1))
 def test_electrons_follow_the_papers_equations_in_any_direction(field):
     strength = np.linalg.norm(field)
-    n, frames = field / strength, [turn("x", math.acos(math.sqrt(2 / 3))) @ turn("z", math.pi / 4 + j * math.pi / 2) for j in range(4)]
+    n, frames = (
+        field / strength,
+        [turn("x", math.acos(math.sqrt(2 / 3))) @ turn("z", math.pi / 4 + j * math.pi / 2) for j in range(4)],
+    )
     gammas = [frame.T @ np.diag([1 / 0.0819, 1 / 1.64, 1 / 0.0819]) @ frame for frame in frames]
     a = longitudinal(GERMANIUM.e100, strength) / 2.888
     r = -1.182 * longitudinal(GERMANIUM.e111, strength) / a + 3.161
@@ -122,7 +125,9 @@ def test_adl_2016_weighs_valleys_by_their_time_between_scatterings():
     effective = 100 * np.sqrt(masses)
     stays = (1000 * effective) ** -(0.496 + 0.0296 * np.log(effective / 120))
     speeds = longitudinal(ADL_2016.e100, effective / math.sqrt(mean)) * np.sqrt(masses / mean)
-    assert -moving(ADL_2016, 100 * AXES["111"], "electron")[0] == pytest.approx(stays @ speeds / stays.sum() * AXES["111"], rel=1e-4)
+    assert -moving(ADL_2016, 100 * AXES["111"], "electron")[0] == pytest.approx(
+        stays @ speeds / stays.sum() * AXES["111"], rel=1e-4
+    )
 
 
 def test_a_table_is_met_on_its_three_axes():
@@ -139,7 +144,9 @@ def test_a_table_is_scaled_from_77_k():
         linear = 5.66 * kelvin**-1.68 * 100
         return linear / math.hypot(1, linear / (0.13 * math.sqrt(math.tanh(100 / kelvin))))
 
-    assert moving(model, [100, 0, 0], "electron", 95.0)[0, 0] == pytest.approx(-0.1 * saturating(95) / saturating(77), rel=2e-3)
+    assert moving(model, [100, 0, 0], "electron", 95.0)[0, 0] == pytest.approx(
+        -0.1 * saturating(95) / saturating(77), rel=2e-3
+    )
 
 
 def boltzmann(p1):
@@ -163,7 +170,9 @@ def test_temperature_scales_each_carrier_and_axis(law, factors):
 def test_omar_reggiani_scales_mobility_and_saturation_apart():
     fields, model = [[2e-3, 0, 0], [2e5, 0, 0]], replace(GERMANIUM, temperature_model=drift.OmarReggiani(78.0))
     ratios = moving(model, fields, "hole", 110.0)[:, 0] / moving(GERMANIUM, fields, "hole")[:, 0]
-    assert ratios == pytest.approx([(110 / 78) ** -2.4, math.sqrt(math.tanh(100 / 110) / math.tanh(100 / 78))], rel=1e-3)
+    assert ratios == pytest.approx(
+        [(110 / 78) ** -2.4, math.sqrt(math.tanh(100 / 110) / math.tanh(100 / 78))], rel=1e-3
+    )
 
 
 def test_models_that_cannot_work_are_refused():

@@ -54,21 +54,24 @@ def _settling_time(channel: Channel) -> float:
     return 2 * channel.response.dt * float(np.argmax(sizes >= 0.999 * sizes.max()))
 
 
-def _check(channel: Channel, contact_id: int, duration: float) -> None:
+def _check(channel: Channel, contact_id: int) -> None:
     decay = math.inf if channel.decay_time is None else channel.decay_time
     if not (0 <= channel.rise_time < math.inf and decay > 0 and 0 <= channel.noise < math.inf):
         raise ValueError(f"Contact {contact_id} needs a rise time and noise of 0 or more, and a decay time above 0.")
     if channel.polarity not in (1, -1):
         raise ValueError(f"The polarity of contact {contact_id} must be 1 or -1, not {channel.polarity!r}.")
+    if channel.response is not None and not 0.5 < (peak := max(channel.response.values, key=abs)) < 2:
+        message = f"The response of contact {contact_id} peaks at {peak:.3g}. Scale it to 1 for pulses in keV."
+        warnings.warn(ConfigWarning(message), stacklevel=3)
+
+
+def _check_baselines(channel: Channel, contact_id: int, duration: float) -> None:
     for baseline in channel.baselines:
         if (span := baseline.dt * (len(baseline.values) - 1)) < duration - 1e-9:
             raise ValueError(
                 f"A baseline of contact {contact_id} lasts {span:g} ns, but the pulse {duration:g} ns. "
                 "Record longer baselines, or take fewer samples."
             )
-    if channel.response is not None and not 0.5 < (peak := max(channel.response.values, key=abs)) < 2:
-        message = f"The response of contact {contact_id} peaks at {peak:.3g}. Scale it to 1 for pulses in keV."
-        warnings.warn(ConfigWarning(message), stacklevel=3)
 
 
 def _noise(channel: Channel, key: Sequence[int], count: int, dt: float) -> Array:
@@ -135,6 +138,8 @@ def digitise(
     if first.ndim > 2 or any(signal.shape != first.shape for signal in true.values()):
         raise ValueError("All signals must have one shape: (samples,) or (events, samples).")
     channels = {contact_id: dict(setup.channels).get(contact_id, setup.channel) for contact_id in sources}
+    for contact_id, channel in channels.items():
+        _check(channel, contact_id)
     period = dt if setup.sample_time is None else setup.sample_time
     if not 0 < period < math.inf:
         raise ValueError(f"The sample time must be positive, not {period!r}.")
@@ -143,8 +148,8 @@ def digitise(
         true = {contact_id: np.pad(row, (0, math.ceil(extra / dt)), "edge")[None] for contact_id, row in true.items()}
     rows, length = next(iter(true.values()), np.atleast_2d(first)).shape
     count = int((length - 1) * dt / period + 1e-9) + 1
-    for contact_id, channel in channels.items():
-        _check(channel, contact_id, (count - 1) * period)
+    for contact_id in wanted:
+        _check_baselines(channels[contact_id], contact_id, (count - 1) * period)
     ids, key = np.arange(rows) if event_ids is None else np.atleast_1d(event_ids), int(stream_key(seed))
     if ids.shape != (rows,):
         raise ValueError(f"There are {rows} events, but event_ids has the shape {ids.shape}.")

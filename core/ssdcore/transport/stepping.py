@@ -99,7 +99,7 @@ def _sliding(v: Vector, blocked: Vector) -> Vector:
 
 @lean_kernel
 def _add_knot(carrier: Any, knots: Array, used: int, speed: float, field: float, width: float) -> int:
-    if carrier.first != NOBODY and knots[carrier.last].time == carrier.time:
+    if carrier.first != NOBODY and carrier.time - knots[carrier.last].time < 0.1 * _LEAP_TIME:
         index = carrier.last
     else:
         if carrier.first == NOBODY:
