@@ -1,0 +1,79 @@
+"""Line plots as plain values, which the window draws live and matplotlib draws for a paper."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from ssdcore.plots.style import new_figure, plain
+from ssdcore.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Stroke = Literal["solid", "dashed", "dotted", "faint", "points"]
+_MOST_IN_LEGEND = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    x: Array
+    y: Array
+    label: str = ""
+    colour: str | None = None
+    """None is the colour of text."""
+    stroke: Stroke = "solid"
+
+
+@dataclass(frozen=True)
+class Pane:
+    x_label: str
+    y_label: str
+    curves: tuple[Curve, ...]
+    marks: tuple[tuple[float, str], ...] = ()
+    """Upright lines, as a place and a caption."""
+    x_ticks: tuple[tuple[float, str], ...] = ()
+    """Names in place of numbers along the axis."""
+    log_y: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    panes: tuple[Pane, ...]
+    columns: int = 1
+    title: str = ""
+
+    @property
+    def legend(self) -> list[Curve]:
+        """One curve for each label. Where the panes name their curves along an axis, those are left out."""
+        curves = [curve for pane in self.panes if not pane.x_ticks for curve in pane.curves if curve.label]
+        return list({curve.label: curve for curve in curves}.values())
+
+
+def chart_figure(chart: Chart) -> "Figure":
+    rows = -(-len(chart.panes) // chart.columns)
+    figure = new_figure(6.4 if chart.columns == 1 else 4.6 * chart.columns, 1.4 + 2.5 * rows)
+    handles = {}
+    for index, pane in enumerate(chart.panes):
+        axes = figure.add_subplot(rows, chart.columns, index + 1)
+        for curve in pane.curves:
+            style = {"dashed": "--", "dotted": ":", "points": "o"}.get(curve.stroke, "-")
+            alpha = 0.45 if curve.stroke == "faint" else 1.0
+            (handles[curve],) = axes.plot(
+                curve.x, curve.y, style, color=curve.colour or "black", alpha=alpha, linewidth=1.3, markersize=4
+            )
+        for place, caption in pane.marks:
+            axes.axvline(place, color="grey", linestyle=":", linewidth=1)
+            where = axes.get_xaxis_transform()
+            axes.text(place, 0.98, plain(caption), transform=where, rotation=90, ha="right", va="top", color="grey")
+        if pane.x_ticks:
+            places, names = zip(*pane.x_ticks, strict=True)
+            axes.set_xticks(places, [plain(name) for name in names], fontsize=min(10.0, 190 / len(names)))
+        axes.set(xlabel=plain(pane.x_label), ylabel=plain(pane.y_label), yscale="log" if pane.log_y else "linear")
+        axes.grid(alpha=0.25)
+    if legend := chart.legend:
+        labels = [plain(curve.label) for curve in legend]
+        columns = min(len(legend), 3 * chart.columns)
+        size = "small" if len(legend) <= _MOST_IN_LEGEND else "x-small"
+        lines = [handles[curve] for curve in legend]
+        figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=size)
+    figure.suptitle(plain(chart.title), fontsize="medium")
+    return figure

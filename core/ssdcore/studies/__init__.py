@@ -1,0 +1,1 @@
+"""Work built on solved fields: slices, scans, maps, batches and fits."""

@@ -1,0 +1,161 @@
+"""Planes through a detector, the objects that it consists of, and their outlines in such a plane."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ssdcore.geometry.outline import bounds
+from ssdcore.geometry.placement import Placement
+from ssdcore.geometry.shapes import Shape, Union
+from ssdcore.model.errors import Source
+from ssdcore.runtime.arrays import Array
+
+if TYPE_CHECKING:
+    from manifold3d import Manifold
+
+    from ssdcore.model.detector import Detector
+
+Window = tuple[float, float, float, float]
+"""Left, right, bottom and top in a plane, in mm."""
+PLANE_KINDS = ("r-z", "x", "y", "z")
+_FACETS = 240
+
+
+@dataclass(frozen=True)
+class Plane:
+    """The plane x, y or z = `position` in mm, or "r-z" at φ = `position` in degrees, where negative r lies opposite."""
+
+    kind: str = "r-z"
+    position: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kind not in PLANE_KINDS or not math.isfinite(self.position):
+            raise ValueError(f"A plane is one of {PLANE_KINDS} at a finite position, not {self}.")
+
+    @cached_property
+    def frame(self) -> Placement:
+        """Takes (right, up, towards the viewer) to the world."""
+        x, y, z = np.eye(3)
+        if self.kind == "r-z":
+            right, up, origin = np.array(Placement.rotation("z", math.radians(self.position)).matrix) @ x, z, 0 * z
+        else:
+            right, up, across = {"x": (y, z, x), "y": (x, z, y), "z": (x, y, z)}[self.kind]
+            origin = self.position * across
+        return Placement.of(np.column_stack([right, up, np.cross(right, up)]), origin)
+
+    @property
+    def axis_names(self) -> tuple[str, str]:
+        return {"r-z": ("r", "z"), "x": ("y", "z"), "y": ("x", "z"), "z": ("x", "y")}[self.kind]
+
+    @property
+    def label(self) -> str:
+        return f"φ = {self.position:g}°" if self.kind == "r-z" else f"{self.kind} = {self.position:g} mm"
+
+    def through(self, point: Sequence[float]) -> "Plane":
+        """The plane of this kind that holds the point; in r-z, the one that is turned least."""
+        if self.kind != "r-z":
+            return Plane(self.kind, float(point["xyz".index(self.kind)]))
+        turn = math.degrees(math.atan2(point[1], point[0])) - self.position if point[0] or point[1] else 0.0
+        return Plane(self.kind, round(self.position + math.remainder(turn, 180.0), 6) % 360)
+
+    def points(self, flat: ArrayLike) -> Array:
+        """The world's (n, 3) points at (n, 2) places in the plane."""
+        return np.reshape(flat, (-1, 2)) @ np.array(self.frame.matrix)[:, :2].T + self.frame.offset
+
+    def project(self, points: ArrayLike) -> Array:
+        """Right, up and the distance in front of the plane, for each of the world's points."""
+        return (np.reshape(points, (-1, 3)) - self.frame.offset) @ np.array(self.frame.matrix)
+
+    def flatten(self, path: Array) -> Array:
+        """A path as it is drawn in the plane. In r-z it keeps its radius, on the side on which it starts."""
+        flat = self.project(path)
+        if self.kind == "r-z" and len(flat):
+            radius = np.hypot(flat[:, 0], flat[:, 2])
+            facing = path[:, :2] @ path[0, :2]
+            flat[:, 0] = radius * np.where(facing < 0, -1, 1) * (-1 if flat[0, 0] < -1e-9 else 1)
+        return flat[:, :2]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One object of a detector. `index` counts among those of its kind."""
+
+    kind: Literal["crystal", "contact", "passive", "virtual"]
+    index: int
+    label: str
+    shape: Shape
+    source: Source | None
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.index}"
+
+
+def contact_label(detector: "Detector", contact_id: int) -> str:
+    name = detector.contacts[detector.contact_index(contact_id)].name
+    return f"{contact_id}: {name}" if name else f"Contact {contact_id}"
+
+
+def parts(detector: "Detector") -> list[Part]:
+    crystal = detector.semiconductor
+    return [
+        Part("crystal", 0, f"Crystal ({crystal.material.name})", crystal.shape, crystal.source),
+        *(
+            Part("contact", n, contact_label(detector, contact.id), contact.shape, contact.source)
+            for n, contact in enumerate(detector.contacts)
+        ),
+        *(Part("passive", n, part.name, part.shape, part.source) for n, part in enumerate(detector.passives)),
+        *(Part("virtual", n, part.name, part.shape, part.source) for n, part in enumerate(detector.virtual_volumes)),
+    ]
+
+
+def extent(detector: "Detector", surroundings: bool = False) -> Array:
+    """The lowest and the highest corner of the crystal and its contacts, as far as they lie in the world."""
+    kinds = ("crystal", "contact", "passive") if surroundings else ("crystal", "contact")
+    box = bounds(Union(tuple(part.shape for part in parts(detector) if part.kind in kinds)))
+    world = np.array([[axis.start, axis.stop] for axis in detector.world.axes]).T
+    if detector.world.is_cylindrical:
+        world[:, :2] = np.array([[-1.0], [1.0]]) * world[1, 0]
+    cut = np.array([np.maximum(box[0], world[0]), np.minimum(box[1], world[1])])
+    return np.where(cut[1] > cut[0], cut, box)
+
+
+def whole_window(detector: "Detector", plane: Plane, surroundings: bool = False) -> Window:
+    box = extent(detector, surroundings)
+    corners = plane.project(np.array(np.meshgrid(*box.T)).reshape(3, -1).T)
+    (left, bottom, _), (right, top, _) = corners.min(axis=0), corners.max(axis=0)
+    if plane.kind == "r-z" and detector.world.is_cylindrical:
+        right = min(max(right, -left), np.abs(box[:, :2]).max())
+        left = -right
+    margin = (0.12 if surroundings else 0.03) * max(right - left, top - bottom)
+    return float(left - margin), float(right + margin), float(bottom - margin), float(top + margin)
+
+
+def natural_plane(detector: "Detector") -> Plane:
+    """The plane that shows most: r-z through the crystal, or the one across which the contacts differ least."""
+    if detector.world.is_cylindrical:
+        return Plane()
+    centres = np.array([bounds(contact.shape).mean(axis=0) for contact in detector.contacts] or [np.zeros(3)])
+    spread = np.ptp(centres, axis=0)
+    axis = min((1, 0, 2), key=lambda axis: round(spread[axis], 6))
+    return Plane("xyz"[axis], round(float(extent(detector)[:, axis].mean()), 6))
+
+
+@lru_cache(maxsize=256)
+def _fine_body(shape: Shape, thickness: float) -> "Manifold":
+    from ssdcore.geometry.mesh import body
+
+    return body(shape, thickness, _FACETS)
+
+
+def outlines(detector: "Detector", plane: Plane) -> list[tuple[Part, list[Array]]]:
+    """Each object with the closed (n, 2) loops in which the plane cuts it."""
+    from ssdcore.geometry.mesh import section
+
+    thickness = 2.0 ** round(math.log2(1e-4 * np.ptp(extent(detector), axis=0).max()))
+    return [(part, section(_fine_body(part.shape, thickness), plane.frame)) for part in parts(detector)]

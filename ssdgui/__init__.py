@@ -1,0 +1,1 @@
+"""The window: state without widgets, work on other threads, and one module for each panel."""

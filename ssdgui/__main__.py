@@ -1,0 +1,3 @@
+from ssdgui.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,56 @@
+"""The energy deposits of the event on screen, with undo."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from PySide6.QtCore import QObject, Signal
+
+DEFAULT_ENERGY = 1000.0
+
+
+class Deposit(NamedTuple):
+    x: float
+    y: float
+    z: float
+    energy: float = DEFAULT_ENERGY
+
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z
+
+
+class Deposits(QObject):
+    changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._history: list[tuple[Deposit, ...]] = [()]
+        self._place = 0
+
+    @property
+    def all(self) -> tuple[Deposit, ...]:
+        return self._history[self._place]
+
+    def set(self, deposits: Iterable[Deposit], amend: bool = False) -> None:
+        """With `amend`, this and the change before it are undone as one, as the steps of a drag are."""
+        if (deposits := tuple(deposits)) != self.all:
+            self._place += not amend
+            self._history[self._place :] = [deposits]
+            self.changed.emit()
+
+    def replace(self, index: int, deposit: Deposit | None, amend: bool = False) -> None:
+        """None removes it."""
+        self.set([*self.all[:index], *([deposit] if deposit else []), *self.all[index + 1 :]], amend)
+
+    def reset(self, deposits: Iterable[Deposit] = ()) -> None:
+        self._history, self._place = [tuple(deposits)], 0
+        self.changed.emit()
+
+    def can_step(self, steps: int) -> bool:
+        return 0 <= self._place + steps < len(self._history)
+
+    def step(self, steps: int) -> None:
+        """−1 undoes and +1 redoes."""
+        if self.can_step(steps):
+            self._place += steps
+            self.changed.emit()

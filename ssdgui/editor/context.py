@@ -1,0 +1,103 @@
+"""Where in a file's structure the cursor is. The text may be half typed, so this goes by indentation and braces."""
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ssdcore.formats.schema import KeyHelp
+
+_LEAD = re.compile(r"[ -]*")
+_ENTRY = re.compile(r"""["']?([^\s:"'{}\[\],#]+)["']?\s*:(?:\s+|$)["']?([^\s,{}\[\]"'#]*)""")
+_FLOW = re.compile(r"""["']?([^\s:"'{}\[\],]+)["']?\s*:(?=\s|$)|([{}\[\],])""")
+_TAGS = ("name", "model")
+_LOOK_BACK = 3000
+
+
+@dataclass(frozen=True)
+class Context:
+    path: tuple[str, ...]
+    """The keys of the mappings around the cursor."""
+    key: str | None
+    """The key whose value the cursor is in; None where a key is being typed."""
+    word: str
+    """What has been typed of the present word."""
+    tags: dict[str, str]
+    """A `name` or `model` in the same mapping, which decides its other keys."""
+
+
+def _indent(line: str) -> int:
+    return len(_LEAD.match(line)[0])  # type: ignore[index]
+
+
+def _is_blank(line: str) -> bool:
+    return line.lstrip()[:1] in ("", "#")
+
+
+def _block_tags(lines: list[str], row: int, depth: int) -> dict[str, str]:
+    tags = {}
+    for others in (lines[row::-1], lines[row + 1 :]):
+        for line in (line for line in others[:60] if not _is_blank(line)):
+            if _indent(line) < depth:
+                break
+            if _indent(line) == depth and (entry := _ENTRY.match(line, depth)) and entry[1] in _TAGS:
+                tags.setdefault(entry[1], entry[2])
+    return tags
+
+
+def context_at(lines: list[str], row: int, column: int) -> Context | None:
+    """None in a comment."""
+    before = lines[row][:column]
+    if re.search(r"(?<!\S)#", before):
+        return None
+    path: list[str] = []
+    depth = own_depth = _indent(before)
+    for line in reversed(lines[max(0, row - _LOOK_BACK) : row]):
+        if not _is_blank(line) and _indent(line) < depth and (entry := _ENTRY.match(line, _indent(line))):
+            path.insert(0, entry[1])
+            depth = _indent(line)
+    key: str | None = None
+    opened: list[tuple[str | None, int]] = []
+    for token in _FLOW.finditer(before):
+        if token[1]:
+            key = token[1]
+        elif token[2] in "{[":
+            opened.append((key, token.end()))
+            key = None
+        elif token[2] == ",":
+            key = None if opened else key
+        elif opened:
+            key = opened.pop()[0]
+    if opened:
+        inside = lines[row][opened[-1][1] :].split("}")[0]
+        tags = {name: value for name, value in _ENTRY.findall(inside) if name in _TAGS}
+    else:
+        tags = _block_tags(lines, row, own_depth)
+    word = re.search(r"\w*$", before[-200:])[0]  # type: ignore[index]
+    return Context((*path, *(name for name, _ in opened if name)), key, word, tags)
+
+
+def known_keys(context: Context) -> dict[str, "KeyHelp"]:
+    from ssdcore.formats.schema import keys_at
+
+    tags = {name: value for name, value in context.tags.items() if name != context.key}
+    return {each.name: each for each in keys_at(context.path, tags)}
+
+
+def completions(context: Context) -> list[str]:
+    keys = known_keys(context)
+    if context.key is None:
+        words = [f"{name}: " for name in keys]
+    else:
+        words = list(dict.fromkeys(keys[context.key].values)) if context.key in keys else []
+    return [word for word in words if word.lower().startswith(context.word.lower()) and word != context.word]
+
+
+def help_at(lines: list[str], row: int, column: int) -> str:
+    """On the key under the cursor, or on the one whose value is there."""
+    rest = re.match(r"""[ -]*["']?\w*["']?:?""", lines[row][column:])[0]  # type: ignore[index]
+    context = context_at(lines, row, column + len(rest) * rest.endswith(":"))
+    if context is None or context.key is None or (found := known_keys(context).get(context.key)) is None:
+        return ""
+    values = f" One of: {', '.join(dict.fromkeys(found.values))}." if found.values else ""
+    return f"{found.name}: {found.help}{values}"

@@ -1,0 +1,182 @@
+"""Work off the GUI thread, with progress and cancel. Only the GUI thread calls `Jobs`, and callbacks run there too."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from PySide6.QtCore import QObject, Qt, Signal, Slot
+
+from ssdcore.runtime.monitor import Cancelled, monitored
+
+_log = logging.getLogger(__name__)
+
+
+def explain(error: BaseException) -> str:
+    """The user's faults come with a message of their own; anything else is named as ours."""
+    if isinstance(error, Cancelled):
+        return "Cancelled."
+    if isinstance(error, ValueError | OSError | MemoryError | ArithmeticError) and str(error):
+        return str(error)
+    _log.error("Unexpected error", exc_info=error)
+    return f"Unexpected {type(error).__name__}: {error}"
+
+
+@dataclass(eq=False)
+class Job:
+    key: str
+    lane: str
+    title: str
+    work: Callable[[], Any]
+    done: Callable[[Any], object] | None
+    failed: Callable[[Exception], object] | None
+    patience: float
+    started: float | None = None
+    fraction: float | None = None
+    step: str = ""
+    is_cancelled: bool = False
+    is_outdated: bool = False
+
+    @property
+    def age(self) -> float:
+        return 0.0 if self.started is None else time.monotonic() - self.started
+
+    def should_stop(self) -> bool:
+        return self.is_cancelled or (self.is_outdated and self.age >= self.patience)
+
+    def note_progress(self, fraction: float, step: str) -> None:
+        self.fraction, self.step = fraction, step
+
+
+class Jobs(QObject):
+    """Jobs of one lane run in turn; lanes run side by side, so a long job never holds up a click."""
+
+    changed = Signal()
+    """A job came or went."""
+    failed = Signal(str)
+    """The message for a failure that its job did not handle."""
+    _finished = Signal(object, object, object)
+
+    def __init__(self, parent: QObject | None = None) -> None:
+        super().__init__(parent)
+        self._waiting: dict[str, Job] = {}
+        self._running: dict[Job, threading.Thread] = {}
+        self._is_closed = False
+        # Painting calls into Python hundreds of times, and each call waits this long for a busy job to give way.
+        sys.setswitchinterval(2e-4)
+        self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    def submit(
+        self,
+        key: str,
+        work: Callable[[], Any],
+        done: Callable[[Any], object] | None = None,
+        *,
+        title: str = "",
+        failed: Callable[[Exception], object] | None = None,
+        lane: str | None = None,
+        patience: float = 0.0,
+    ) -> None:
+        """Run `work` on another thread, where it must touch no widget, and hand its result to `done`.
+
+        The job replaces any other with its key. One that already runs may still deliver within `patience` seconds
+        of its start, which lets pictures follow a drag. A job with a `title` shows in the status bar, with whatever
+        `ssdcore.runtime.monitor.report` says, and the user can cancel it: `failed` then gets `Cancelled`.
+        """
+        if self._is_closed:
+            return
+        self.outdate(key)
+        self._waiting[key] = Job(key, lane or key, title, work, done, failed, patience)
+        self._start_next()
+        self.changed.emit()
+
+    def outdate(self, key: str) -> None:
+        for job in self._running:
+            job.is_outdated |= job.key == key
+
+    def drop(self, key: str) -> None:
+        """Stop a job whose result is no longer wanted. None of its callbacks runs."""
+        self._waiting.pop(key, None)
+        for job in self._running:
+            if job.key == key:
+                job.is_cancelled = True
+
+    def cancel(self, key: str | None = None) -> None:
+        """Stop a job on the user's behalf, or all that have a title."""
+        stopped = [job for job in self.active if job.key == key or (key is None and job.title)]
+        for job in stopped:
+            self.drop(job.key)
+        for job in stopped:
+            if job.failed:
+                job.failed(Cancelled())
+        self.changed.emit()
+
+    def report(self, title: str, error: Exception) -> None:
+        """Tell the user of a failure. A cancel is none."""
+        if not isinstance(error, Cancelled):
+            self.failed.emit(f"{title} failed. {explain(error)}" if title else explain(error))
+
+    @property
+    def active(self) -> list[Job]:
+        return [job for job in (*self._running, *self._waiting.values()) if not job.is_cancelled]
+
+    def is_busy(self, name: str) -> bool:
+        """Whether a job of this key or lane runs or waits."""
+        return any(name in (job.key, job.lane) for job in self.active)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._running and not self._waiting
+
+    @property
+    def has_threads(self) -> bool:
+        return any(thread.is_alive() for thread in self._running.values())
+
+    def close(self, timeout: float = 5.0) -> None:
+        """Stop everything and wait. Only the compiler, which cannot be interrupted, outlasts the timeout."""
+        self._is_closed = True
+        self._waiting.clear()
+        for job in self._running:
+            job.is_cancelled = True
+        deadline = time.monotonic() + timeout
+        for thread in self._running.values():
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _start_next(self) -> None:
+        for job in list(self._waiting.values()):
+            if all(job.lane != other.lane for other in self._running):
+                del self._waiting[job.key]
+                job.started = time.monotonic()
+                thread = threading.Thread(target=self._run, args=(job,), name=f"ssdgui {job.key}", daemon=True)
+                self._running[job] = thread
+                thread.start()
+
+    def _run(self, job: Job) -> None:
+        result = error = None
+        try:
+            with monitored(job.note_progress, job.should_stop):
+                result = job.work()
+        except Exception as raised:
+            error = raised
+        if not self._is_closed:
+            self._finished.emit(job, result, error)
+
+    @Slot(object, object, object)
+    def _deliver(self, job: Job, result: Any, error: Exception | None) -> None:
+        self._running.pop(job).join()
+        try:
+            if job.is_cancelled or (job.is_outdated and (error is not None or not job.patience)):
+                pass
+            elif error is None:
+                if job.done:
+                    job.done(result)
+            elif job.failed:
+                job.failed(error)
+            else:
+                self.report(job.title, error)
+        finally:
+            self._start_next()
+            self.changed.emit()

@@ -1,0 +1,15 @@
+"""The docked panels. To add one, write a module with a `Panel` and name it here."""
+
+PANELS = (
+    "editor.EditorPanel",
+    "scene.ScenePanel",
+    "slices.SlicePanel",
+    "pulses.PulsePanel",
+    "capacitance.CapacitancePanel",
+    "profile.ProfilePanel",
+    "tuning.TuningPanel",
+    "objects.ObjectPanel",
+    "events.EventPanel",
+    "physics.PhysicsPanel",
+)
+"""Panels that share a place become tabs, in this order."""

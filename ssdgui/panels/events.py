@@ -1,0 +1,221 @@
+"""The deposits as a table, the pulse's shape in numbers, and the playback of the drift."""
+
+import math
+import time
+from collections import Counter
+from functools import partial
+
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QFormLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+
+from ssdcore.studies.outlines import contact_label
+from ssdgui.deposits import Deposit
+from ssdgui.freshness import CURRENT
+from ssdgui.panels.panel import Panel
+from ssdgui.results import Pulses, readout_contact, telling_point
+from ssdgui.state import State
+from ssdgui.widgets.basics import action, choice, column, label, loose_label, tool_bar
+from ssdgui.widgets.numbers import Slider, digits, parse_number
+from ssdgui.widgets.veil import Veil
+
+_COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)")
+_FIGURES = {
+    "Amplitude": "The largest value of the pulse, after any electronics",
+    "A/E": "The largest current, averaged over the A/E window, over the amplitude",
+    "Rise time": "From 10 to 90 % of the amplitude",
+    "Drift time": "Until the last carrier stops",
+}
+_PLAY_SECONDS = 4.0
+
+
+def _figures(pulses: Pulses, contact_id: int) -> dict[str, str]:
+    from ssdcore.readout import pulse_shape
+
+    traces, window = pulses.recorded or pulses.induced, pulses.event.detector.electronics.current_window
+    trace = traces.time, traces.total[contact_id]
+    values = (
+        (pulse_shape.amplitude(*trace), "keV"),
+        (1000 * pulse_shape.a_over_e(*trace, window), "/µs"),
+        (pulse_shape.rise_time(*trace), "ns"),
+        (pulses.event.drift_time, "ns"),
+    )
+    texts = [f"{digits(float(value))} {unit}" if math.isfinite(value) else "–" for value, unit in values]
+    return dict(zip(_FIGURES, texts, strict=True))
+
+
+def _mishaps(pulses: Pulses) -> str:
+    """What became of the carriers that no contact collected."""
+    lines = []
+    for name, tracks in (("Electrons", pulses.event.electrons), ("Holes", pulses.event.holes)):
+        for reason, count in Counter(track.reason for track in tracks if track.contact_id is None).most_common(1):
+            lines.append(f"{name}{f' ({count} of {len(tracks)})' * (len(tracks) > 1)}: {reason}.")
+    return "\n".join(lines)
+
+
+class EventPanel(Panel):
+    title = "Event"
+    place = "right bottom"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.table = QTableWidget(0, len(_COLUMNS))
+        self.table.setHorizontalHeaderLabels(_COLUMNS)
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.verticalHeader().hide()
+        self.table.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.table.setMinimumHeight(3 * self.fontMetrics().height() + 20)
+        keys = QKeySequence.StandardKey
+        self.undo = action(self, "Undo the deposit", partial(state.deposits.step, -1), "undo", keys.Undo)
+        self.redo = action(self, "Redo the deposit", partial(state.deposits.step, 1), "redo", keys.Redo)
+        self.add = action(self, "Add a deposit", self._add, "plus")
+        self.remove = action(self, "Remove the deposit", self._remove, "minus")
+        self.clear = action(self, "Remove all deposits", partial(state.deposits.set, ()), "delete-outline")
+        self.reveal = action(self, "Move the slice to the deposit", self._reveal, "crosshairs-gps")
+        self.play = action(self, "Play the drift", self._toggle_play, "play", "Ctrl+D", checked=False)
+        self.edit_actions = [self.undo, self.redo, self.clear, self.play]
+        self.scrubber, self.clock = Slider(), label(tone="muted")
+        self.scrubber.setToolTip("Move the carriers along their paths")
+        self.clock.setFixedWidth(self.fontMetrics().horizontalAdvance("00000 ns") + 6)
+        self.clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.contact = choice([], "The contact whose pulse is measured; only those that collect charge are listed", 8)
+        self.figures = {name: loose_label("value") for name in _FIGURES}
+        self.mishaps = label(tone="warning", wrap=True)
+        results = QWidget()
+        form = QFormLayout(
+            results, verticalSpacing=2, fieldGrowthPolicy=QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow
+        )
+        form.setContentsMargins(8, 5, 6, 2)
+        form.addRow("Contact", self.contact)
+        for name, figure in self.figures.items():
+            figure.setToolTip(_FIGURES[name])
+            figure.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            form.addRow(name, figure)
+        form.addRow(self.mishaps)
+        self.veil = Veil(results)
+        tools = tool_bar(self.add, self.remove, self.clear, self.reveal, None, self.undo, self.redo)
+        self.setLayout(column(tools, self.table, results, tool_bar(self.play, self.scrubber, self.clock)))
+        self._wanted_contact: int | None = None
+        self._started = 0.0
+        self._ticker = QTimer(self, interval=33)
+        self._ticker.timeout.connect(self._tick)
+        self.table.cellChanged.connect(self._edit)
+        self.contact.activated.connect(self._choose_contact)
+        self.scrubber.moved.connect(self._scrub)
+        state.deposits.changed.connect(self._show_deposits)
+        state.solver.simulated.connect(self._show_pulses)
+        state.drift_time.changed.connect(self._show_time)
+        state.changed.connect(self._mark)
+        self._show_deposits()
+        self._show_pulses()
+
+    def restore(self, settings: dict) -> None:
+        self._wanted_contact = None
+
+    def shut_down(self) -> None:
+        self._ticker.stop()
+
+    @property
+    def _row(self) -> int:
+        """The selected deposit, or else the last."""
+        return self.table.currentRow() if self.table.currentRow() >= 0 else self.table.rowCount() - 1
+
+    def _add(self) -> None:
+        present = self.state.deposits.all
+        if (
+            point := present[self._row].position
+            if present
+            else self.state.reading and telling_point(self.state.reading.detector)
+        ):
+            self.state.place(point, add=True)
+
+    def _remove(self) -> None:
+        self.state.deposits.replace(self._row, None)
+
+    def _reveal(self) -> None:
+        self.state.revealed.emit(self.state.deposits.all[self._row].position)
+
+    def _edit(self, row: int, place: int) -> None:
+        item, numbers = self.table.item(row, place), list(self.state.deposits.all[row])
+        value = parse_number(item.text()) if item else None
+        deposit: Deposit | None = None
+        if value is None or (place == 3 and value <= 0):
+            self.state.notice.emit("Type a number such as 12.5; an energy must be above zero.")
+        else:
+            numbers[place] = value
+            deposit = self.state.deposit_at(numbers[:3], numbers[3]) if place < 3 else Deposit(*numbers)
+        if deposit:
+            self.state.deposits.replace(row, deposit)
+        self._show_deposits()
+
+    def _show_deposits(self) -> None:
+        deposits = self.state.deposits
+        with QSignalBlocker(self.table):
+            self.table.setRowCount(len(deposits.all))
+            for row, deposit in enumerate(deposits.all):
+                for place, value in enumerate(deposit):
+                    if (item := self.table.item(row, place)) is None:
+                        self.table.setItem(row, place, item := QTableWidgetItem())
+                        item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
+                    item.setText(f"{value:.6g}")
+        for each in (self.remove, self.clear, self.reveal):
+            each.setEnabled(bool(deposits.all))
+        self.undo.setEnabled(deposits.can_step(-1))
+        self.redo.setEnabled(deposits.can_step(1))
+
+    def _choose_contact(self) -> None:
+        self._wanted_contact = self.contact.currentData()
+        self._show_pulses()
+
+    def _show_pulses(self) -> None:
+        pulses, texts = self.state.solver.pulses, dict.fromkeys(_FIGURES, "–")
+        entries = [(contact_label(pulses.event.detector, key), key) for key in pulses.collecting] if pulses else []
+        if entries != [(self.contact.itemText(n), self.contact.itemData(n)) for n in range(self.contact.count())]:
+            self.contact.clear()
+            for entry in entries:
+                self.contact.addItem(*entry)
+        if pulses:
+            wishes = self._wanted_contact, readout_contact(pulses.event.detector), *pulses.collecting
+            contact_id = next(key for key in wishes if key is not None and key in pulses.collecting)
+            self.contact.setCurrentIndex(pulses.collecting.index(contact_id))
+            texts = _figures(pulses, contact_id)
+            self.scrubber.set_span(0.0, 1.005 * float(pulses.event.time[-1]))
+        else:
+            self._stop()
+            self.state.drift_time.set(None)
+        for name, figure in self.figures.items():
+            figure.setText(texts[name])
+        self.mishaps.setText(_mishaps(pulses) if pulses else "")
+        self.mishaps.setVisible(bool(self.mishaps.text()))
+        for each in (self.play, self.scrubber, self.contact):
+            each.setEnabled(pulses is not None)
+        self._show_time()
+
+    def _mark(self) -> None:
+        self.veil.show_freshness(self.state.pulse_freshness if self.state.solver.pulses else CURRENT)
+
+    def _show_time(self) -> None:
+        now = self.state.drift_time.value
+        self.scrubber.show_value(now or 0.0)
+        self.clock.setText(f"{digits(now or 0.0, 3)} ns")
+
+    def _scrub(self, now: float) -> None:
+        self._stop()
+        self.state.drift_time.set(now or None)
+
+    def _stop(self) -> None:
+        self._ticker.stop()
+        self.play.setChecked(False)
+
+    def _toggle_play(self) -> None:
+        if self.play.isChecked():
+            self._started = time.monotonic() - _PLAY_SECONDS * (self.state.drift_time.value or 0.0) / self.scrubber.stop
+            self._ticker.start()
+        else:
+            self._stop()
+
+    def _tick(self) -> None:
+        share = (time.monotonic() - self._started) / _PLAY_SECONDS
+        self.state.drift_time.set(share * self.scrubber.stop if share < 1 else None)
+        if share >= 1:
+            self._stop()

@@ -1,0 +1,145 @@
+"""The file's parameters, the impurity scale, the temperature and each contact's potential, all live."""
+
+from functools import partial
+from typing import Any
+
+from PySide6.QtWidgets import QGridLayout, QPushButton, QWidget
+
+from ssdcore.plots.style import contact_colour
+from ssdcore.studies.outlines import contact_label
+from ssdgui.freshness import CURRENT
+from ssdgui.panels.panel import Panel
+from ssdgui.state import QUALITIES, State
+from ssdgui.tuning import PARAMETER, POTENTIAL, file_value, with_prefix
+from ssdgui.widgets.basics import as_tip, choice, column, label, loose_label, row, scrolling, set_tone, swatch
+from ssdgui.widgets.numbers import NumberBox, NumberSlider
+
+
+def _span(value: float, least: float | None, most: float | None) -> tuple[float, float]:
+    reach = abs(value) / 2 or 1.0
+    low, high = value - reach if least is None else least, value + reach if most is None else most
+    return (low, high) if high > low else (low, low + reach)
+
+
+class TuningPanel(Panel):
+    title = "Tuning"
+    place = "right top"
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.controls: dict[str, NumberSlider | NumberBox] = {}
+        self._names: dict[str, Any] = {}
+        self._plan: tuple = ()
+        self._area = scrolling(column())
+        self.quality = choice([name.capitalize() for name in QUALITIES], "How fine the solver's grid is")
+        self.write = QPushButton("Write into the text")
+        self.write.setToolTip("Put the bias and the values above into the file's text. Its comments stay.")
+        self.reset = QPushButton("Reset")
+        self.reset.setToolTip("Back to the values in the text")
+        footer = column(row(label("Grid"), None, self.quality), row(self.write, self.reset), margin=6, spacing=4)
+        self.setLayout(column(self._area, footer))
+        self.quality.activated.connect(self._choose_quality)
+        self.write.clicked.connect(self._write)
+        self.reset.clicked.connect(self._reset)
+        state.tuned.connect(self._show)
+        self._show()
+
+    @property
+    def _tuned_keys(self) -> list[str]:
+        return [key for key in self.state.tuning if key == "bias" or key in self.controls]
+
+    def _build(self) -> None:
+        parsed = self.state.parsed
+        assert parsed
+        detector, grid = parsed.reading.detector, QGridLayout()
+        grid.setContentsMargins(8, 4, 6, 4)
+        grid.setVerticalSpacing(3)
+        grid.setColumnStretch(1, 1)
+        self.controls, self._names = {}, {}
+
+        def add_slider(key: str, name: str, control: NumberSlider, span: tuple[float, float]) -> None:
+            control.set_span(*span)
+            control.changed.connect(partial(self.state.tune, key))
+            self.controls[key], self._names[key] = control, loose_label()
+            self._names[key].setText(name)
+            self._names[key].setToolTip(control.toolTip())
+            self._names[key].setFixedWidth(self.fontMetrics().horizontalAdvance("Temperature") + 10)
+            grid.addLayout(row(self._names[key], control, spacing=2), grid.rowCount(), 0, 1, 3)
+
+        def add_heading(text: str) -> None:
+            grid.addWidget(label(text, "heading"), grid.rowCount(), 0, 1, 3)
+
+        if parsed.parameters:
+            add_heading("Parameters")
+        for each in parsed.reading.parameters:
+            limits = -1e30 if each.min is None else each.min, 1e30 if each.max is None else each.max
+            control = NumberSlider(each.unit, *limits, as_tip(f"{each.name}\n{each.description}".strip()))
+            add_slider(
+                PARAMETER + each.name, each.name, control, _span(parsed.parameters[each.name], each.min, each.max)
+            )
+        add_heading("Crystal")
+        scale = NumberSlider("×", 0.0, 1e6, "Multiplies the crystal's impurity density")
+        add_slider("impurity_scale", "Impurity", scale, (0.1, 2.0))
+        kelvin = detector.semiconductor.temperature
+        temperature = NumberSlider("K", 1.0, 1000.0, "It changes drift velocities and diffusion")
+        add_slider("temperature", "Temperature", temperature, (0.75 * kelvin, 1.5 * kelvin))
+        add_heading("Contact potentials")
+        for index, contact in enumerate(detector.contacts):
+            key, mark, line = f"{POTENTIAL}{contact.id}", label(), grid.rowCount()
+            mark.setPixmap(swatch(contact_colour(index)).pixmap(14, 14))
+            self._names[key] = loose_label()
+            self._names[key].setText(contact_label(detector, contact.id))
+            box = self.controls[key] = NumberBox("V", -1e6, 1e6, 10.0 if abs(detector.bias) > 500 else 1.0)
+            box.valueChanged.connect(partial(self.state.tune, key))
+            for place, widget in enumerate((mark, self._names[key], box)):
+                grid.addWidget(widget, line, place)
+        grid.setRowStretch(grid.rowCount(), 1)
+        content = QWidget()
+        content.setLayout(grid)
+        self._area.setWidget(content)
+
+    def _show(self) -> None:
+        state, parsed = self.state, self.state.parsed
+        if parsed:
+            detector = parsed.reading.detector
+            parameters = [(p.name, p.unit, p.min, p.max, p.description) for p in parsed.reading.parameters]
+            contacts = [(contact.id, contact.name) for contact in detector.contacts]
+            plan = parameters, parsed.parameters, contacts, round(detector.semiconductor.temperature / 40)
+            if plan != self._plan:
+                self._plan = plan
+                self._build()
+            for key, control in self.controls.items():
+                control.show_value(state.value(key))
+                set_tone(self._names[key], "" if state.value(key) == file_value(parsed, key) else "tuned")
+        self.quality.setCurrentIndex(QUALITIES.index(state.quality))
+        for button in (self.write, self.reset):
+            button.setEnabled(bool(self._tuned_keys))
+
+    def _choose_quality(self, index: int) -> None:
+        self.state.set_quality(QUALITIES[index])
+
+    def _reset(self) -> None:
+        self.state.untune(self._tuned_keys)
+
+    def _write(self) -> None:
+        from ssdcore.formats.editing import with_values
+
+        state, document, keys = self.state, self.state.documents.main, self._tuned_keys
+        if state.text_freshness != CURRENT or state.solver.request is None:
+            state.alert.emit(f"Nothing was written. {state.text_freshness.reason}")
+            return
+        has_potentials = any(key == "bias" or key.startswith(POTENTIAL) for key in keys)
+        try:
+            text = with_values(
+                document.text,
+                state.solver.request.potentials if has_potentials else None,
+                state.tuning.get("impurity_scale"),
+                state.tuning.get("temperature"),
+                with_prefix(state.tuning, PARAMETER),
+                document.path,
+            )
+        except ValueError as error:
+            state.alert.emit(f"Nothing was written. {error}")
+            return
+        state.absorb(text, keys)
+        state.notice.emit("The tuned values are in the text. Save it to keep them.")

@@ -1,0 +1,118 @@
+"""The chart of an event's pulses, with pinned and measured ones beside them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ssdcore.plots.chart import Chart, Curve, Pane, Stroke
+from ssdcore.plots.style import contact_colour
+from ssdcore.runtime.arrays import Array
+from ssdcore.studies.outlines import contact_label
+from ssdgui.results import Traces
+
+if TYPE_CHECKING:
+    from ssdcore.model.detector import Detector
+
+MODES = {"Charge": (False,), "Current": (True,), "Charge and current": (False, True)}
+_PIN_COLOURS = ("#9a66d6", "#17aebb", "#e070b4", "#a6a324", "#786850", "#97af87")
+_MOST_POINTS = 1200
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    label: str
+    traces: Traces
+    is_measured: bool = False
+
+
+def _even(time: Array, signal: Array) -> tuple[Array, Array]:
+    even = np.linspace(time[0], time[-1], len(time))
+    return even, np.interp(even, time, signal)
+
+
+def aligned(measured: Traces, simulated: Traces, contact_id: int) -> Traces:
+    """Without its baseline, and scaled and shifted to meet that contact's pulse at half its height."""
+    from ssdcore.readout.pulse_shape import amplitude, time_to_fraction
+
+    quiet = max(1, len(measured.time) // 20)
+    levelled = {key: signal - signal[:quiet].mean() for key, signal in measured.total.items()}
+    theirs, ours = _even(measured.time, levelled[contact_id]), (simulated.time, simulated.total[contact_id])
+    shift = time_to_fraction(*ours, 0.5) - time_to_fraction(*theirs, 0.5)
+    if not np.isfinite(shift):
+        return measured
+    scale = amplitude(*ours) / amplitude(*theirs, window=4 * (theirs[0][1] - theirs[0][0]) * (len(theirs[0]) > 200))
+    near = np.abs(measured.time + shift - simulated.time[-1] / 2) <= 0.75 * simulated.time[-1]
+    near |= near.sum() < 2
+    return Traces(measured.time[near] + shift, {key: scale * signal[near] for key, signal in levelled.items()})
+
+
+def _thinned(x: Array, y: Array, most: int) -> tuple[Array, Array]:
+    """Keeps the lowest and the highest sample of each stretch, so no peak is lost."""
+    size = 2 * len(x) // most
+    if size < 3:
+        return x, y
+    rows = np.pad(y, (0, -len(y) % size), "edge").reshape(-1, size)
+    picked = np.arange(len(rows))[:, None] * size + np.column_stack([rows.argmin(axis=1), rows.argmax(axis=1)])
+    keep = np.union1d(np.minimum(picked, len(x) - 1), [0, len(x) - 1])
+    return x[keep], y[keep]
+
+
+def pulse_chart(
+    detector: "Detector",
+    traces: Traces,
+    overlaid: Sequence[int],
+    in_a_row: Sequence[int],
+    mode: str,
+    with_parts: bool,
+    overlays: Sequence[Overlay],
+) -> Chart:
+    """Contacts `in_a_row` stand one after the other in a pane of their own, where mirror pulses get their own scale."""
+    from ssdcore.readout.pulse_shape import current
+
+    def curves(contact_id: int, is_current: bool) -> Iterator[Curve]:
+        colour = contact_colour(detector.contact_index(contact_id))
+        lines: list[tuple[Traces, Array | None, str, str | None, Stroke]] = []
+        for index, overlay in enumerate(overlays):
+            tint = _PIN_COLOURS[index % len(_PIN_COLOURS)] if len(overlaid) + len(in_a_row) == 1 else colour
+            lines.append(
+                (
+                    overlay.traces,
+                    overlay.traces.total.get(contact_id),
+                    overlay.label,
+                    None if overlay.is_measured else tint,
+                    "faint",
+                )
+            )
+        lines.append((traces, traces.total[contact_id], contact_label(detector, contact_id), colour, "solid"))
+        if with_parts:
+            lines.append((traces, traces.electrons[contact_id], "electrons", colour, "dashed"))
+            lines.append((traces, traces.holes[contact_id], "holes", colour, "dotted"))
+        for source, signal, label, tone, stroke in lines:
+            if signal is not None:
+                time = source.time
+                if is_current:
+                    time, signal = _even(time, signal)
+                    signal = current(time, signal, window)
+                yield Curve(time, signal, label, tone, stroke)
+
+    window = detector.electronics.current_window
+    panes, end = [], float(traces.time[-1])
+    for is_current in MODES[mode]:
+        y_label = "Current (keV/ns)" if is_current else "Charge (keV)"
+        if overlaid:
+            together = (curve for key in overlaid for curve in curves(key, is_current))
+            thin = (Curve(*_thinned(c.x, c.y, _MOST_POINTS), c.label, c.colour, c.stroke) for c in together)
+            panes.append(Pane("Time (ns)", y_label, tuple(thin)))
+        if in_a_row:
+            placed = []
+            for place, key in enumerate(in_a_row):
+                for c in curves(key, is_current):
+                    within = (c.x >= 0) & (c.x <= end)
+                    x, y = _thinned(c.x[within], c.y[within], max(40, _MOST_POINTS // len(in_a_row)))
+                    placed.append(Curve(place + 0.9 * (x / end - 0.5), y, c.label, c.colour, c.stroke))
+            ticks = tuple((float(place), str(key)) for place, key in enumerate(in_a_row))
+            panes.append(Pane(f"Contact, 0 to {end:.4g} ns each", y_label, tuple(placed), x_ticks=ticks))
+    columns = 2 if (overlaid and in_a_row) or (overlaid and len(panes) > 1) else 1
+    return Chart(tuple(panes), columns)

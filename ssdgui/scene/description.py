@@ -1,0 +1,52 @@
+"""What the window tells the drawing process."""
+
+from dataclasses import dataclass
+
+from ssdcore.geometry.shapes import Shape
+from ssdcore.runtime.arrays import Array, Vector
+from ssdgui.scene.camera import Camera, Size
+
+UNDEPLETED = "undepleted"
+
+
+@dataclass(frozen=True)
+class Model:
+    shapes: tuple[tuple[str, Shape], ...]
+    """By each part's key; the crystal comes first."""
+    span: float
+    """The detector's size in mm, which sets how thick sheets are drawn."""
+    cut: tuple[tuple[Vector, Vector], ...] = ()
+    """Planes as (point, normal). What lies in front of all of them is cut away."""
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    opacity: float
+    is_selected: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A picture in space. Its first row is the lowest, and its corners run counter-clockwise from the lower left."""
+
+    corners: Array
+    rgba: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The depleted fraction on a grid of points, whose shape is (n0, n1, n2, 3)."""
+
+    points: Array
+    depleted: Array
+
+
+@dataclass(frozen=True)
+class Shot:
+    camera: Camera
+    size: Size
+    pixel_ratio: float
+    background: str
+    highlight: str
+    is_draft: bool = False

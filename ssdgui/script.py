@@ -1,0 +1,80 @@
+"""A Python script that reproduces what is on screen."""
+
+from collections.abc import Iterable
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from ssdgui.state import State
+from ssdgui.tuning import CHANNEL_KEYS, ELECTRONICS_KEYS, PARAMETER, POTENTIAL, SIMULATION_KEYS, with_prefix
+
+
+def _literal(text: str) -> str:
+    """A text of many lines, as readable as it can be while staying only a text."""
+    lines = (repr(f"{line}'\"")[1:-4].replace("\\'", "'") for line in text.split("\n"))
+    return '"""\\\n' + "\n".join(lines).replace('"', '\\"') + '"""'
+
+
+def _spelled(value: Any) -> str:
+    """A dataclass with only the members that differ from their defaults."""
+    if is_dataclass(value):
+        members = ((each, getattr(value, each.name)) for each in fields(value))
+        changed = (f"{each.name}={_spelled(member)}" for each, member in members if member != each.default)
+        return f"{type(value).__name__}({', '.join(changed)})"
+    if isinstance(value, tuple):
+        return f"({''.join(f'{_spelled(item)}, ' for item in value)})"
+    return repr(value)
+
+
+def _tuning_lines(state: State) -> Iterable[str]:
+    tuning, detector = state.tuning, state.detector
+    assert detector
+    if potentials := {int(key): volts for key, volts in with_prefix(tuning, POTENTIAL).items()}:
+        yield f"detector = detector.with_potentials({potentials})"
+    if "impurity_scale" in tuning:
+        yield f"detector = detector.with_impurity(detector.semiconductor.impurity.scaled({tuning['impurity_scale']!r}))"
+    if "temperature" in tuning:
+        yield f"detector = detector.with_semiconductor(temperature={tuning['temperature']!r})"
+    if "trapping" in tuning:
+        bulk = detector.semiconductor.trapping.bulk
+        yield from ["from dataclasses import replace"] + [
+            f"from ssdcore.model.trapping import {type(bulk).__name__}"
+        ] * bool(bulk)
+        yield f"detector = detector.with_semiconductor(trapping=replace(detector.semiconductor.trapping, bulk={_spelled(bulk)}))"
+    if any(key in tuning for key in (*CHANNEL_KEYS, *ELECTRONICS_KEYS)):
+        yield from (
+            "from dataclasses import replace",
+            "from ssdcore.model.signals import Channel, Electronics, Samples",
+        )
+        yield f"detector = replace(detector, electronics={_spelled(detector.electronics)})"
+
+
+def script(state: State, fragments: Iterable[str]) -> str:
+    """The fragments come from the panels. Their imports move to the top."""
+    main, includes, deposits = state.documents.main, state.documents.include_texts, state.deposits.all
+    options = "".join(f", {key}={state.tuning[key]!r}" for key in SIMULATION_KEYS if key in state.tuning)
+    places, energies = [list(each.position) for each in deposits], [each.energy for each in deposits]
+    event = (
+        f"ssdcore.simulate(fields, {places}, {energies}, seed={state.value('seed')}{options})" if deposits else "None"
+    )
+    path = str(main.path) if includes else main.path.name
+    engine = [
+        "from ssdcore.formats.loading import load_text",
+        "from ssdcore.plots.saving import save_figure",
+        f"detector = load_text(TEXT, {path!r}, {with_prefix(state.tuning, PARAMETER)}{', INCLUDES' * bool(includes)})",
+        *_tuning_lines(state),
+        f"fields = ssdcore.solve(detector, bias={state.bias!r}, quality={state.quality!r})",
+        'print(f"{fields.state} at {fields.bias:g} V; depletion voltage {fields.depletion_voltage} V")',
+        f"event = {event}",
+    ]
+    blocks = [engine, *(fragment.split("\n") for fragment in fragments if fragment)]
+    imports = sorted({line for block in blocks for line in block if line.startswith("from ")})
+    texts = [f"TEXT = {_literal(main.text)}"]
+    if includes:
+        texts += ["INCLUDES = {", *(f"    {str(name)!r}: {_literal(text)}," for name, text in includes.items()), "}"]
+    sections = [
+        ['"""Written by ssdgui. It saves its figures in the working folder."""'],
+        ["import ssdcore", *imports],
+        texts,
+        *([line for line in block if line not in imports] for block in blocks),
+    ]
+    return "\n\n".join("\n".join(section) for section in sections) + "\n"

@@ -1,0 +1,76 @@
+"""A slice made ready for the screen. All but the values here run in jobs."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ssdcore.plots.slices import COLOUR_MAPS, UNDEPLETED_COLOUR, SlicePicture, SliceStyle
+from ssdcore.runtime.arrays import Array
+from ssdcore.studies.outlines import Part, Plane, Window, outlines
+from ssdcore.studies.slices import Quantity, Raster, Slice
+from ssdgui.results import Solution
+from ssdgui.widgets.colour_bar import colour_table, shares
+
+_HATCH = 7
+"""Pixels from one stripe to the next."""
+
+
+@dataclass(frozen=True)
+class SliceSettings:
+    quantity: str = "potential"
+    plane: Plane = field(default_factory=Plane)
+    style: SliceStyle = field(default_factory=SliceStyle)
+    surroundings: bool = False
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "SliceSettings":
+        style = dict(stored["style"])
+        if style["limits"]:
+            style["limits"] = float(style["limits"][0]), float(style["limits"][1])
+        if style["colour_map"] not in COLOUR_MAPS:
+            style["colour_map"] = None
+        return cls(str(stored["quantity"]), Plane(**stored["plane"]), SliceStyle(**style), bool(stored["surroundings"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    solution: Solution
+    settings: SliceSettings
+    picture: SlicePicture
+    rgba: Array
+    overflows: tuple[bool, bool]
+    outlines: list[tuple[Part, list[Array]]]
+    layout: tuple
+    """What the raster depends on."""
+
+
+def _coloured(picture: SlicePicture) -> Array:
+    cut, values = picture.cut, picture.shown_values
+    index = np.clip(shares(values, picture.limits, picture.style.log) * 256, 0, 255)
+    index[np.isnan(values)] = 256
+    table = np.vstack([colour_table(picture.colour_map), np.zeros((1, 4), dtype=np.uint8)])
+    rgba = table.view(np.uint32)[index.astype(np.intp)].view(np.uint8)
+    rows, columns = np.nonzero(cut.depleted < 0.5)
+    grey = np.array([*bytes.fromhex(UNDEPLETED_COLOUR[1:]), 255])
+    stripes = np.where((rows - columns) % _HATCH == 0, 0.35, 0.75)[:, None]
+    rgba[rows, columns] = stripes * grey + (1 - stripes) * rgba[rows, columns]
+    return rgba
+
+
+def make_frame(
+    solution: Solution, settings: SliceSettings, quantity: Quantity, window: Window, samples: int, last: Frame | None
+) -> Frame:
+    """The `last` frame lends its raster and outlines where they still hold."""
+    detector, samples = solution.fields.detector, quantity.samples or samples
+    objects = solution.request.geometry, detector.virtual_volumes, settings.plane
+    layout = objects, window, samples
+    raster = (
+        last.picture.cut.raster if last and last.layout == layout else Raster(detector, settings.plane, window, samples)
+    )
+    lines = last.outlines if last and last.layout[0] == objects else outlines(detector, settings.plane)
+    picture = SlicePicture.of(Slice.of(solution.fields, quantity, raster, settings.surroundings), settings.style)
+    return Frame(solution, settings, picture, _coloured(picture), picture.overflows, lines, layout)

@@ -1,0 +1,150 @@
+"""Labels, actions and rows, made the same way everywhere."""
+
+import html
+from collections.abc import Callable
+from typing import TypeVar
+
+from PySide6.QtCore import QObject, QSize, Qt
+from PySide6.QtGui import QAction, QIcon, QKeySequence
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QMenu,
+    QScrollArea,
+    QSizePolicy,
+    QToolBar,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ssdgui.theme import theme
+
+Layout = TypeVar("Layout", bound=QBoxLayout)
+
+
+def label(text: str = "", tone: str = "", wrap: bool = False) -> QLabel:
+    """Always plain text. The tones are in resources/style.qss."""
+    widget = QLabel(text)
+    widget.setTextFormat(Qt.TextFormat.PlainText)
+    widget.setWordWrap(wrap)
+    widget.setProperty("tone", tone)
+    return widget
+
+
+def loose_label(tone: str = "") -> QLabel:
+    """A label that takes the room there is, however long its text."""
+    widget = label(tone=tone)
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return widget
+
+
+def set_tone(widget: QLabel, tone: str) -> None:
+    if widget.property("tone") != tone:
+        widget.setProperty("tone", tone)
+        widget.style().polish(widget)
+
+
+def swatch(colour: str, is_filled: bool = True) -> QIcon:
+    return theme.icon("square-rounded" if is_filled else "square-rounded-outline", colour)
+
+
+def scrolling(layout: QLayout) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    content = QWidget()
+    content.setLayout(layout)
+    area.setWidget(content)
+    return area
+
+
+def as_tip(text: str) -> str:
+    """For tooltips, which would take a user's angle brackets for markup."""
+    return f"<p style='white-space: pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def as_menu_text(text: str) -> str:
+    return text.replace("&", "&&")
+
+
+def action(
+    parent: QObject,
+    text: str,
+    slot: Callable[[], object] | None = None,
+    icon: str = "",
+    keys: str | QKeySequence.StandardKey = "",
+    tip: str = "",
+    checked: bool | None = None,
+) -> QAction:
+    """It can be ticked unless `checked` is None."""
+    made = QAction(text, parent)
+    if icon:
+        made.setProperty("icon_name", icon)
+        made.setIcon(theme.icon(icon))
+    if checked is not None:
+        made.setCheckable(True)
+        made.setChecked(checked)
+    made.setShortcut(QKeySequence(keys))
+    shortcut = made.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+    made.setToolTip((tip or made.iconText()) + (f"  ({shortcut})" if shortcut else ""))
+    if slot:
+        made.triggered.connect(lambda *_: slot())
+    return made
+
+
+def menu_button(menu: QMenu, icon: str, tip: str) -> QToolButton:
+    button = QToolButton()
+    button.setDefaultAction(action(button, tip, icon=icon))
+    button.setIconSize(QSize(18, 18))
+    button.setMenu(menu)
+    button.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    menu.setToolTipsVisible(True)
+    return button
+
+
+def choice(items: list[str] | tuple[str, ...], tip: str, width: int = 0) -> QComboBox:
+    """With a `width` in characters, it shrinks that far whatever its items are."""
+    box = QComboBox()
+    box.addItems(list(items))
+    box.setToolTip(tip)
+    box.setMaxVisibleItems(24)
+    if width:
+        box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        box.setMinimumContentsLength(width)
+        box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return box
+
+
+def tool_bar(*items: QAction | QWidget | None) -> QToolBar:
+    """None stands for a gap that pushes the rest to the right."""
+    bar = QToolBar()
+    bar.setIconSize(QSize(18, 18))
+    for item in items:
+        if isinstance(item, QAction):
+            bar.addAction(item)
+        else:
+            bar.addWidget(item or loose_label())
+    return bar
+
+
+def _filled(layout: Layout, items: tuple[QWidget | QLayout | None, ...], margin: int, spacing: int) -> Layout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for item in items:
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QWidget):
+            layout.addWidget(item)
+        else:
+            layout.addLayout(item)
+    return layout
+
+
+def row(*items: QWidget | QLayout | None, margin: int = 0, spacing: int = 6) -> QHBoxLayout:
+    return _filled(QHBoxLayout(), items, margin, spacing)
+
+
+def column(*items: QWidget | QLayout | None, margin: int = 0, spacing: int = 0) -> QVBoxLayout:
+    return _filled(QVBoxLayout(), items, margin, spacing)

@@ -1,0 +1,183 @@
+"""Numbers to type and to drag."""
+
+import math
+from collections.abc import Sequence
+
+from PySide6.QtCore import QPointF, QSignalBlocker, QSize, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPolygonF, QValidator, QWheelEvent
+from PySide6.QtWidgets import QDoubleSpinBox, QSlider, QWidget
+
+from ssdcore.studies.slice_lines import round_step
+from ssdgui.theme import theme
+from ssdgui.widgets.basics import row
+
+_HANDLE = 14
+
+
+def digits(value: float, count: int = 4) -> str:
+    """So many significant digits, without an exponent for the usual sizes."""
+    if not value or not math.isfinite(value) or not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{count - 1}g}"
+    return f"{value:.{max(0, count - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def parse_number(text: str) -> float | None:
+    """As people type them, with a true minus or an exponent. A comma could mean two things, and is refused."""
+    try:
+        value = float(text.replace("−", "-").strip())
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+class NumberBox(QDoubleSpinBox):
+    """Holds any float exactly, and shows no more digits than it needs."""
+
+    def __init__(
+        self, unit: str = "", low: float = -1e30, high: float = 1e30, step: float = 1.0, tip: str = ""
+    ) -> None:
+        super().__init__()
+        self.setDecimals(30)
+        self.setRange(low, high)
+        self.setSingleStep(step)
+        self.set_unit(unit)
+        self.setToolTip(tip)
+        self.setKeyboardTracking(False)
+        self.setAlignment(Qt.AlignmentFlag.AlignRight)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+
+    def set_unit(self, unit: str) -> None:
+        self.setSuffix(f" {unit}" if unit not in ("", "°") else unit)
+
+    def show_value(self, value: float) -> None:
+        """Without a signal."""
+        if value != self.value():
+            with QSignalBlocker(self):
+                self.setValue(value)
+
+    def stepBy(self, steps: int) -> None:
+        self.setValue(float(f"{round(self.value() / self.singleStep() + steps, 6) * self.singleStep():.12g}"))
+
+    def textFromValue(self, value: float) -> str:
+        return f"{value + 0.0:.7g}"
+
+    def valueFromText(self, text: str) -> float:
+        value = parse_number(text.removesuffix(self.suffix()))
+        return self.value() if value is None or text == self.textFromValue(self.value()) + self.suffix() else value
+
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
+        value = parse_number(text.removesuffix(self.suffix()))
+        fits = value is not None and self.minimum() <= value <= self.maximum()
+        return QValidator.State.Acceptable if fits else QValidator.State.Intermediate, text, position
+
+    def sizeHint(self) -> QSize:
+        width = self.fontMetrics().horizontalAdvance("-0000.0" + self.suffix()) + 24
+        return QSize(width, super().sizeHint().height())
+
+    def minimumSizeHint(self) -> QSize:
+        return self.sizeHint()
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()  # scrolling a panel must not change what passes under the pointer
+
+
+class Slider(QSlider):
+    """Runs from `start` to `stop`, which may be the smaller, in round steps. A click takes the handle there."""
+
+    moved = Signal(float)
+
+    def __init__(self) -> None:
+        super().__init__(Qt.Orientation.Horizontal)
+        self.start, self.stop, self.step = 0.0, 1.0, 0.01
+        self._marks: Sequence[tuple[float, str]] = ()
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.valueChanged.connect(self._announce)
+
+    def set_span(self, start: float, stop: float, steps: int = 500) -> None:
+        self.step = math.copysign(round_step(abs(stop - start) or 1.0, steps), stop - start)
+        first, last = math.ceil(start / self.step - 1e-6), math.floor(stop / self.step + 1e-6)
+        self.start, self.stop = first * self.step, last * self.step
+        with QSignalBlocker(self):
+            self.setRange(0, last - first)
+            self.setPageStep(max(1, (last - first) // 20))
+
+    def show_value(self, value: float) -> None:
+        with QSignalBlocker(self):
+            self.setValue(round(min(self.maximum(), max(0.0, (value - self.start) / self.step))))
+
+    def set_marks(self, marks: Sequence[tuple[float, str]]) -> None:
+        """The first caption stands to the right of its mark, the others to the left."""
+        self._marks = marks
+        self.update()
+
+    def pixel(self, value: float) -> float:
+        return _HANDLE / 2 + (self.width() - _HANDLE) * (value - self.start) / (self.stop - self.start or 1.0)
+
+    def _announce(self, position: int) -> None:
+        self.moved.emit(float(f"{(round(self.start / self.step) + position) * self.step:.12g}") + 0.0)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton:
+            self.setSliderDown(True)
+            self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        if self.isSliderDown():
+            self.setValue(round(self.maximum() * (event.position().x() - _HANDLE / 2) / (self.width() - _HANDLE)))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        self.setSliderDown(False)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        with QPainter(self) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            font = painter.font()
+            font.setPointSizeF(font.pointSizeF() * 0.85)
+            painter.setFont(font)
+            for index, (value, caption) in enumerate(self._marks):
+                x, y = self.pixel(value), self.height() / 2 + 4
+                if not 0 <= x <= self.width():
+                    continue
+                colour = QColor(theme.colours.warning if index else theme.colours.good)
+                painter.setPen(colour)
+                painter.setBrush(colour)
+                painter.drawPolygon(QPolygonF([QPointF(x, y), QPointF(x - 3, y + 8), QPointF(x + 3, y + 8)]))
+                width = painter.fontMetrics().horizontalAdvance(caption)
+                painter.drawText(QPointF(x - width - 7 if index else x + 7, self.height() - 3), caption)
+
+
+class NumberSlider(QWidget):
+    """A slider with its number, which may also lie beyond the slider's ends."""
+
+    changed = Signal(float)
+
+    def __init__(self, unit: str = "", low: float = -1e30, high: float = 1e30, tip: str = "") -> None:
+        super().__init__()
+        self.slider, self.box = Slider(), NumberBox(unit, low, high)
+        self.setToolTip(tip)
+        self.setLayout(row(self.slider, self.box))
+        self.slider.moved.connect(self.box.setValue)
+        self.box.valueChanged.connect(self._typed)
+
+    def set_span(self, start: float, stop: float, steps: int = 200) -> None:
+        self.slider.set_span(start, stop, steps)
+        self.box.setSingleStep(abs(self.slider.step))
+        self.slider.show_value(self.box.value())
+
+    def show_value(self, value: float) -> None:
+        self.box.show_value(value)
+        self.slider.show_value(value)
+
+    def _typed(self, value: float) -> None:
+        self.slider.show_value(value)
+        self.changed.emit(value)

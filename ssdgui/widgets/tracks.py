@@ -1,0 +1,55 @@
+"""Deposits, drift paths and moving carriers, painted alike over the slices and the 3D view."""
+
+from collections.abc import Callable
+
+import numpy as np
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtGui import QColor, QPainter
+
+from ssdcore.plots.slices import drift_tracks
+from ssdcore.runtime.arrays import Array
+from ssdgui.freshness import Level
+from ssdgui.state import State
+from ssdgui.theme import translucent
+from ssdgui.widgets.plotting import painter_path, pen
+
+DEPOSIT_RADIUS = 5.0
+_FEW = 8
+
+
+def _thinned(pixels: Array) -> Array:
+    """Wide lines cost by the vertex, so keep about one in three pixels."""
+    travelled = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(pixels, axis=0).T))]) // 3
+    keep = np.diff(travelled, prepend=-1.0) > 0
+    keep[-1] = True
+    return pixels[keep]
+
+
+def paint_event(
+    painter: QPainter, state: State, to_pixels: Callable[[Array], Array], is_in_plane: Callable[[Array], bool]
+) -> None:
+    """`to_pixels` takes the (n, 3) points of one path. A deposit off the plane is drawn hollow."""
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    pulses, now = state.solver.pulses, state.drift_time.value
+    dots = []
+    if pulses and state.pulse_freshness.level != Level.STALE:
+        for _, colour, tracks in drift_tracks(pulses.event):
+            lines = [np.nan_to_num(to_pixels(track.path)) for track in tracks]
+            path, is_cloud = painter_path([_thinned(line) for line in lines]), len(tracks) > _FEW
+            if not is_cloud:
+                painter.strokePath(path, pen(translucent("#ffffff", 0.85), 4.0))
+            painter.strokePath(path, pen(translucent(colour, 0.6), 1.0) if is_cloud else pen(colour, 2.2))
+            for track, line in zip(tracks, lines, strict=True) if now is not None else ():
+                place = QPointF(*(np.interp(now, track.time, line[:, axis]) for axis in (0, 1)))
+                dots.append((place, colour, 2.5 if is_cloud else 5.0))
+    for deposit in state.deposits.all:
+        point = np.array([deposit.position])
+        centre = QPointF(*np.nan_to_num(to_pixels(point)[0], nan=-99.0))
+        painter.setBrush(QColor("#ffd43b") if is_in_plane(point) else Qt.BrushStyle.NoBrush)
+        for colour, width in (("#000000", 1.3),) if is_in_plane(point) else (("#000000", 3.5), ("#ffd43b", 1.8)):
+            painter.setPen(pen(colour, width))
+            painter.drawEllipse(centre, DEPOSIT_RADIUS, DEPOSIT_RADIUS)
+    painter.setPen(pen("#ffffff"))
+    for place, colour, radius in dots:
+        painter.setBrush(QColor(colour))
+        painter.drawEllipse(place, radius, radius)

@@ -1,0 +1,68 @@
+"""The mark on a picture that is not current."""
+
+from PySide6.QtCore import QEvent, QObject, QRect, Qt, QTimer
+from PySide6.QtGui import QColor, QPainter, QPaintEvent
+from PySide6.QtWidgets import QWidget
+
+from ssdgui.freshness import CURRENT, Freshness, Level
+from ssdgui.theme import theme, translucent
+
+_GRACE_MS = 120
+"""An update that is faster than this would only make the mark flicker."""
+
+
+class Veil(QWidget):
+    """Lies over its parent, and lets the mouse through."""
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.freshness = self._shown = CURRENT
+        self._placeholder = ""
+        self._grace = QTimer(self, singleShot=True, interval=_GRACE_MS)
+        self._grace.timeout.connect(self._show_now)
+        self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        parent.installEventFilter(self)
+        self.hide()
+
+    def show_freshness(self, freshness: Freshness, placeholder: str = "") -> None:
+        """A `placeholder` stands in the middle, for when there is nothing to show."""
+        was_empty, self.freshness, self._placeholder = bool(self._placeholder), freshness, placeholder
+        if freshness.level != Level.UPDATING or placeholder or was_empty:
+            self._grace.stop()
+            self._show_now()
+        elif not self._grace.isActive() and self._shown != freshness:
+            self._grace.start()
+
+    def _show_now(self) -> None:
+        self._shown = self.freshness
+        self.setVisible(self._shown != CURRENT or bool(self._placeholder))
+        self.raise_()
+        self.update()
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Resize and isinstance(watched, QWidget):
+            self.setGeometry(watched.rect())
+        return False
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colours, level = theme.colours, self._shown.level
+        centred = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
+        room = self.rect().adjusted(20, 12, -20, -12)
+        with QPainter(self) as painter:
+            if self._placeholder:
+                painter.fillRect(self.rect(), QColor(colours.base))
+                painter.setPen(QColor(colours.muted))
+                painter.drawText(room, centred, self._placeholder)
+                return
+            text = self._shown.reason
+            if level == Level.STALE:
+                painter.fillRect(self.rect(), translucent(colours.base, 0.6))
+                text = f"Out of date. {text}"
+            box: QRect = painter.fontMetrics().boundingRect(room, centred, text)
+            box.moveTop(10)
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(Qt.PenStyle.NoPen)
+            painter.setBrush(QColor(colours.muted if level == Level.UPDATING else colours.warning))
+            painter.drawRoundedRect(box.adjusted(-9, -3, 9, 3), 9, 9)
+            painter.setPen(QColor(colours.base))
+            painter.drawText(box.adjusted(-2, 0, 2, 0), centred, text)
