@@ -3,12 +3,13 @@
 import json
 import re
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
-from ssdcore.formats.editing import with_values
 
+from ssdcore.formats.editing import with_values
 from ssdcore.formats.loading import read_text
 from ssdcore.plots.slices import part_colour
 from ssdcore.runtime.arrays import Array
@@ -116,7 +117,7 @@ class NewDetectorForm(QDialog):
         orders = (*_ORDERS, ("well_radius", "groove_inner")) if self.kind.currentText() == "Coax" else _ORDERS
         for order in orders:
             present = [name for name in order if name in values]
-            for small, large in zip(present, present[1:], strict=False):
+            for small, large in pairwise(present):
                 may_meet = (small, large) == ("contact_radius", "groove_inner")
                 if values[small] > values[large] or (values[small] == values[large] and not may_meet):
                     return f"The {self._names[small].lower()} must be less than the {self._names[large].lower()}."

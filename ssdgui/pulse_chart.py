@@ -32,6 +32,14 @@ def _even(time: Array, signal: Array) -> tuple[Array, Array]:
     return even, np.interp(even, time, signal)
 
 
+def _with_margins(time: Array, signal: Array) -> tuple[Array, Array]:
+    """With the flat stretches before and after, where the eye expects them."""
+    before, after = len(time) // 20 + 1, len(time) // 6 + 1
+    return time[0] + (time[1] - time[0]) * np.arange(-before, len(time) + after), np.pad(
+        signal, (before, after), "edge"
+    )
+
+
 def aligned(measured: Traces, simulated: Traces, contact_id: int) -> Traces:
     """Without its baseline, and scaled and shifted to meet that contact's pulse at half its height."""
     from ssdcore.readout.pulse_shape import amplitude, time_to_fraction
@@ -92,6 +100,8 @@ def pulse_chart(
         for source, signal, label, tone, stroke in lines:
             if signal is not None:
                 time = source.time
+                if source.is_complete:
+                    time, signal = _with_margins(time, signal)
                 if is_current:
                     time, signal = _even(time, signal)
                     signal = current(time, signal, window)

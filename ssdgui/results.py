@@ -19,7 +19,6 @@ from ssdgui.deposits import Deposit
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
-
     from ssdcore.formats.loading import Reading
     from ssdcore.model.detector import Detector
     from ssdcore.transport.event import Event
@@ -83,6 +82,8 @@ class Traces:
     total: Mapping[int, Array]
     electrons: Mapping[int, Array] = field(default_factory=dict)
     holes: Mapping[int, Array] = field(default_factory=dict)
+    is_complete: bool = False
+    """Whether the signals are known to stay flat before their start and after their end."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,6 @@ def read(text: str, path: Path, includes: dict[Path, str], tuned: dict[str, floa
     """A `tuned` parameter holds as long as the text gives it the value that it had `before`."""
     watch_compiler()
     from ssdcore.fields.solving import dimensions
-
     from ssdcore.formats.loading import read_text
 
     if not tuned:
@@ -160,7 +160,8 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
     positions, energies = [each.position for each in deposits], [each.energy for each in deposits]
     event, detector = simulate(solution.fields, positions, energies, seed=seed), solution.fields.detector
     _ = event.electrons, event.holes  # they are made on first use, which should not be while painting
-    induced, recorded = Traces(event.time, event.signals, event.electron_signals, event.hole_signals), None
+    has_ended = event.drift_time < detector.simulation.max_time
+    induced, recorded = Traces(event.time, event.signals, event.electron_signals, event.hole_signals, has_ended), None
     if replace(detector.electronics, current_window=Electronics().current_window) != Electronics():
         quiet = replace(detector, electronics=_without_noise(detector.electronics))
         parts = (digitise(event.time, part, quiet)[1] for part in (induced.electrons, induced.holes))

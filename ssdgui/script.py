@@ -39,7 +39,8 @@ def _tuning_lines(state: State) -> Iterable[str]:
         yield from ["from dataclasses import replace"] + [
             f"from ssdcore.model.trapping import {type(bulk).__name__}"
         ] * bool(bulk)
-        yield f"detector = detector.with_semiconductor(trapping=replace(detector.semiconductor.trapping, bulk={_spelled(bulk)}))"
+        yield f"trapping = replace(detector.semiconductor.trapping, bulk={_spelled(bulk)})"
+        yield "detector = detector.with_semiconductor(trapping=trapping)"
     if any(key in tuning for key in (*CHANNEL_KEYS, *ELECTRONICS_KEYS)):
         yield from (
             "from dataclasses import replace",

@@ -1,4 +1,4 @@
-"""What a slice can show. A panel adds layers with `register_layers`, and emits `State.layers_changed` if they change."""
+"""What a slice can show. A panel adds more with `register_layers`, and emits `State.layers_changed` for new ones."""
 
 from collections.abc import Callable, Iterable
 

@@ -6,7 +6,7 @@ from functools import partial
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from ssdcore.runtime.monitor import Cancelled
-from ssdcore.studies.slice_lines import round_step
+from ssdcore.studies.rounding import round_step
 from ssdgui import results
 from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT, PREVIEW, UPDATING, Freshness, stale

@@ -25,7 +25,6 @@ from ssdgui.tuning import PARAMETER, POTENTIAL, file_value, tuned, with_prefix
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
-
     from ssdcore.formats.loading import Reading
     from ssdcore.model.detector import Detector
 

@@ -22,8 +22,9 @@ from ssdgui.widgets.basics import action, choice, column, tool_bar
 from ssdgui.widgets.chart_view import ChartView
 
 if TYPE_CHECKING:
-    from ssdcore.fields.result import Fields
     from ssdcore.studies.bias_scan import BiasScan
+
+    from ssdcore.fields.result import Fields
 
 _QUANTITIES = {
     "Capacitance": ("capacitance", "pF", 1.0),
@@ -70,7 +71,7 @@ class CapacitancePanel(Panel):
         self.compute = action(self, "Compute the curve", self._start, "play-outline")
         table = action(self, "Save the C-V curve as a table…", self._export_table, "table", tip="CSV")
         self.export_actions = [*chart_actions(self.view, state, "C-V curve"), table]
-        tools = tool_bar(self.quantity, self.log, self.compute, export_button(self.export_actions, self))
+        tools = tool_bar(self.quantity, self.log, self.compute, None, export_button(self.export_actions, self))
         self.setLayout(column(tools, self.view))
         self.scan: _Scan | None = None
         self._asked: tuple | None = None

@@ -7,7 +7,7 @@ from functools import partial
 
 from PySide6.QtCore import QSignalBlocker, Qt, QTimer
 from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QFormLayout, QHeaderView, QTableWidget, QTableWidgetItem, QWidget
+from PySide6.QtWidgets import QFormLayout, QHeaderView, QSizePolicy, QTableWidget, QTableWidgetItem, QWidget
 
 from ssdcore.studies.outlines import contact_label
 from ssdgui.deposits import Deposit
@@ -77,6 +77,7 @@ class EventPanel(Panel):
         self.scrubber, self.clock = Slider(), label(tone="muted")
         self.scrubber.setToolTip("Move the carriers along their paths")
         self.clock.setFixedWidth(self.fontMetrics().horizontalAdvance("00000 ns") + 6)
+        self.clock.setContentsMargins(0, 0, 4, 0)
         self.clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.contact = choice([], "The contact whose pulse is measured; only those that collect charge are listed", 8)
         self.figures = {name: loose_label("value") for name in _FIGURES}
@@ -94,6 +95,7 @@ class EventPanel(Panel):
         form.addRow(self.mishaps)
         self.veil = Veil(results)
         tools = tool_bar(self.add, self.remove, self.clear, self.reveal, None, self.undo, self.redo)
+        self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.setLayout(column(tools, self.table, results, tool_bar(self.play, self.scrubber, self.clock)))
         self._wanted_contact: int | None = None
         self._started = 0.0

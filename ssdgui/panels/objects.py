@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem
 
 from ssdcore.studies.outlines import parts
 from ssdgui.panels.panel import Panel
-from ssdgui.scene.appearance import Appearance, objects
+from ssdgui.scene.appearance import objects
 from ssdgui.state import State
 from ssdgui.widgets.basics import column, label, row, swatch
 from ssdgui.widgets.numbers import NumberSlider
@@ -33,6 +33,7 @@ class ObjectPanel(Panel):
         self.list.itemDoubleClicked.connect(self._go_to_text)
         self.opacity.changed.connect(self._set_opacity)
         state.read.connect(self._fill)
+        state.appearance.changed.connect(self._show_opacity)
         state.selected_part.changed.connect(self._follow_selection)
 
     def settings(self) -> dict[str, Any]:
@@ -41,7 +42,8 @@ class ObjectPanel(Panel):
 
     def restore(self, settings: dict[str, Any]) -> None:
         opacities = {key: min(1.0, max(0.0, value)) for key, value in settings.get("opacities", {}).items()}
-        self.state.appearance.set(Appearance(frozenset(settings.get("hidden", ())), opacities))
+        hidden = frozenset(settings.get("hidden", ()))
+        self.state.appearance.set(replace(self.state.appearance.value, hidden=hidden, opacities=opacities))
         self._objects = []
         self._fill()
 

@@ -68,7 +68,7 @@ class PulsePanel(Panel):
         contacts = menu_button(self.contacts, "format-list-checks", "Which contacts are shown")
         buttons = self.parts, self.electronics, self.pin, self.load, self.align, self.unpin
         self.setLayout(
-            column(tool_bar(self.mode, contacts, *buttons, export_button(self.export_actions, self)), self.view)
+            column(tool_bar(self.mode, contacts, *buttons, None, export_button(self.export_actions, self)), self.view)
         )
         self.mode.activated.connect(self._draw)
         state.solver.simulated.connect(self._draw)

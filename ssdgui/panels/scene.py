@@ -20,7 +20,7 @@ from ssdgui.results import Solution
 from ssdgui.scene.appearance import objects
 from ssdgui.scene.camera import Camera
 from ssdgui.scene.canvas import SceneCanvas
-from ssdgui.scene.description import Look, Model, Sheet, Volume
+from ssdgui.scene.description import Hit, Look, Model, Sheet, Volume
 from ssdgui.state import State
 from ssdgui.widgets.basics import action, choice, column, menu_button, tool_bar
 from ssdgui.widgets.slice_canvas import ADDING
@@ -29,7 +29,7 @@ from ssdgui.widgets.veil import Veil
 if TYPE_CHECKING:
     from ssdcore.model.detector import Detector
 
-CUTS = ("Whole", "Quarter cut away", "Half cut away")
+CUTS = ("Quarter cut away", "Half cut away", "Whole, see-through")
 _VIEWS = {"the front": (-90.0, 0.0), "the side": (0.0, 0.0), "above": (-90.0, 90.0), "below": (-90.0, -90.0)}
 
 
@@ -69,7 +69,9 @@ class ScenePanel(Panel):
             action(self, "Copy the 3D view", partial(self._photograph, partial(copy_image, state)), "content-copy"),
         ]
         cameras = menu_button(views, "camera-outline", "Point of view")
-        tools = tool_bar(self.cut, self.plane, self.paths, self.axes, cameras, export_button(self.export_actions, self))
+        tools = tool_bar(
+            self.cut, self.plane, self.paths, self.axes, cameras, None, export_button(self.export_actions, self)
+        )
         self.setLayout(column(tools, self.canvas))
         self._body: tuple[Solution | None, Volume | None] = None, None
         self._sheet: tuple[object, Sheet | None] = None, None
@@ -78,7 +80,7 @@ class ScenePanel(Panel):
         self._shows_results = False
         self._rest = QTimer(self, singleShot=True, interval=100)
         self._rest.timeout.connect(self._describe)
-        self.cut.activated.connect(self._describe)
+        self.cut.currentIndexChanged.connect(self._choose_cut)
         self.canvas.clicked.connect(self._click)
         self.canvas.drawn.connect(self._mark)
         state.read.connect(self._take_reading)
@@ -128,6 +130,9 @@ class ScenePanel(Panel):
     def shut_down(self) -> None:
         self._rest.stop()
         self.canvas.shut_down()
+
+    def _choose_cut(self) -> None:
+        self.state.appearance.set(replace(self.state.appearance.value, is_cut_open=self.cut.currentText() != CUTS[-1]))
 
     def _look_from(self, azimuth: float, elevation: float) -> None:
         self.canvas.set_camera(replace(self.canvas.camera, azimuth=azimuth, elevation=elevation))
@@ -201,7 +206,7 @@ class ScenePanel(Panel):
         right, _, front = np.array(self._plane.frame.matrix).T
         behind_slice = self._plane.frame.offset - 1.5e-3 * span * front
         middle = np.zeros(3) if self._plane.kind == "r-z" else box.mean(axis=0)
-        planes = ((behind_slice, front), (middle, right))[: (0, 2, 1)[self.cut.currentIndex()]]
+        planes = ((behind_slice, front), (middle, right))[: (2, 1, 0)[self.cut.currentIndex()]]
         return tuple((tuple(point.tolist()), tuple(normal.tolist())) for point, normal in planes)
 
     def _mark(self) -> None:
@@ -209,16 +214,21 @@ class ScenePanel(Panel):
         self.veil.show_freshness(self.freshness, self.canvas.fault or ("" if self.canvas.image else waiting))
 
     def _click(self, direction: Array, modifiers: Qt.KeyboardModifier) -> None:
-        wants_object = modifiers & Qt.KeyboardModifier.ControlModifier
-        if self.state.reading and self._shows_results and self.plane.isChecked() and not wants_object:
-            eye = self.canvas.camera.eye
-            near, far = self._plane.project([eye, eye + direction])
-            if near[2] * (near[2] - far[2]) > 0:
-                point = self._plane.points((near + (far - near) * near[2] / (near[2] - far[2]))[:2])[0]
-                if self.state.reading.detector.contains([point])[0]:
-                    self.state.place(point, add=bool(modifiers & ADDING))
-                    return
-        self.canvas.pick(direction, self._select)
+        self.canvas.pick(direction, partial(self._take_click, self.canvas.camera.eye, direction, modifiers))
+
+    def _take_click(self, eye: Array, direction: Array, modifiers: Qt.KeyboardModifier, hit: Hit) -> None:
+        """The slice takes the click wherever it can be seen."""
+        near, far = self._plane.project([eye, eye + direction])[:, 2]
+        distance = near / (near - far) if near != far else -1.0
+        is_offered = (
+            self._shows_results and self.plane.isChecked() and not modifiers & Qt.KeyboardModifier.ControlModifier
+        )
+        if self.state.reading and is_offered and 0 < distance < hit.clear_distance:
+            point = self._plane.points(self._plane.project(eye + distance * direction)[:, :2])[0]
+            if self.state.reading.detector.contains([point])[0]:
+                self.state.place(point, add=bool(modifiers & ADDING))
+                return
+        self._select(hit.key)
 
     def _select(self, key: str | None) -> None:
         sources = {part.key: part.source for part in parts(self.state.reading.detector)} if self.state.reading else {}

@@ -90,7 +90,7 @@ class SlicePanel(Panel):
                 window = tuple(float(f"{edge:.6g}") for edge in cut.raster.window)
                 lines += [
                     f"plane = {settings.plane!r}",
-                    f"cut = sample_slice(fields, {cut.quantity.key!r}, plane, {window}, surroundings={cut.surroundings})",
+                    f"cut = sample_slice(fields, {cut.quantity.key!r}, plane, {window}, {cut.surroundings})",
                     f"style = {settings.style!r}",
                     f'save_figure(slice_figure(cut, style, event), "slice_{number}.png")',
                 ]

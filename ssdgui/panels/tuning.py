@@ -60,8 +60,7 @@ class TuningPanel(Panel):
         def add_slider(key: str, name: str, control: NumberSlider, span: tuple[float, float]) -> None:
             control.set_span(*span)
             control.changed.connect(partial(self.state.tune, key))
-            self.controls[key], self._names[key] = control, loose_label()
-            self._names[key].setText(name)
+            self.controls[key], self._names[key] = control, label(name)
             self._names[key].setToolTip(control.toolTip())
             self._names[key].setFixedWidth(self.fontMetrics().horizontalAdvance("Temperature") + 10)
             grid.addLayout(row(self._names[key], control, spacing=2), grid.rowCount(), 0, 1, 3)

@@ -7,17 +7,21 @@ from ssdcore.studies.outlines import Part
 from ssdgui.scene.description import UNDEPLETED
 
 UNDEPLETED_BODY_COLOUR = "#c45ad6"
-_OPACITIES = {"crystal": 0.18, "contact": 0.4, "passive": 0.2, "virtual": 0.25, UNDEPLETED: 0.75}
+_OPACITIES = {"crystal": 1.0, "contact": 1.0, "passive": 0.2, "virtual": 0.25, UNDEPLETED: 0.6}
+_SEE_THROUGH = {"crystal": 0.12, "contact": 0.22}
 
 
 @dataclass(frozen=True)
 class Appearance:
     hidden: frozenset[str] = frozenset()
     opacities: dict[str, float] = field(default_factory=dict)
+    is_cut_open: bool = True
+    """If not, the crystal and its contacts are see-through unless the user has said otherwise."""
 
     def opacity(self, key: str) -> float:
         """The keys are those of the parts, and `UNDEPLETED`."""
-        return self.opacities.get(key, _OPACITIES[key.split()[0]])
+        usual = _OPACITIES if self.is_cut_open else _OPACITIES | _SEE_THROUGH
+        return self.opacities.get(key, usual[key.split()[0]])
 
 
 def objects(parts: list[Part]) -> list[tuple[str, str, str]]:

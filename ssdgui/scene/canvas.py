@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from ssdcore.runtime.arrays import Array
 from ssdgui.jobs import explain
 from ssdgui.scene.camera import Camera, Size
-from ssdgui.scene.description import Shot
+from ssdgui.scene.description import Hit, Shot
 from ssdgui.scene.process import DrawingProcess, NoPicture
 from ssdgui.state import State
 from ssdgui.theme import theme
@@ -88,7 +88,7 @@ class SceneCanvas(QWidget):
         self.camera = camera
         self._redraw()
 
-    def pick(self, direction: Array, done: Callable[[str | None], object]) -> None:
+    def pick(self, direction: Array, done: Callable[[Hit], object]) -> None:
         if self._process and self.image:
             eye = self.camera.eye
             work = partial(self._process.call, "pick", eye, eye + 100 * self.camera.distance * direction)

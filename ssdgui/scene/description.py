@@ -50,3 +50,11 @@ class Shot:
     background: str
     highlight: str
     is_draft: bool = False
+
+
+@dataclass(frozen=True)
+class Hit:
+    key: str | None
+    """Of the first visible part on a line of sight."""
+    clear_distance: float
+    """How far one can see before a part that is all but opaque."""

@@ -14,7 +14,7 @@ from manifold3d import Manifold
 from ssdcore.geometry.mesh import body, triangles
 from ssdcore.geometry.shapes import Shape
 from ssdcore.runtime.arrays import Array
-from ssdgui.scene.description import UNDEPLETED, Look, Model, Sheet, Shot, Volume
+from ssdgui.scene.description import UNDEPLETED, Hit, Look, Model, Sheet, Shot, Volume
 
 _CREASE = 25.0
 """Faces that meet at more degrees than this form an edge."""
@@ -72,15 +72,15 @@ class Renderer:
         plotter.render_window.GetPixelData(0, 0, width - 1, height - 1, 1, pixels, 0)
         return np.ascontiguousarray(pv.convert_array(pixels).reshape(height, width, 3)[::-1])
 
-    def pick(self, eye: Array, far: Array) -> str | None:
-        """The key of the first visible part on a line of sight."""
+    def pick(self, eye: Array, far: Array) -> Hit:
         distances = {}
         for key, surface in self._surfaces.items():
             if self._actors[key][0].GetVisibility():
                 hits, _ = surface.ray_trace(eye, far)
                 if len(hits):
                     distances[key] = np.linalg.norm(hits - eye, axis=1).min()
-        return min(distances, key=distances.__getitem__, default=None)
+        opaque = (distance for key, distance in distances.items() if self._actors[key][0].prop.opacity > 0.9)
+        return Hit(min(distances, key=distances.__getitem__, default=None), float(min(opaque, default=math.inf)))
 
     def _add(self, mesh: pv.PolyData) -> Any:
         actor = pv.Actor(mapper=pv.DataSetMapper(mesh))

@@ -114,7 +114,14 @@ def choice(items: list[str] | tuple[str, ...], tip: str, width: int = 0) -> QCom
         box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         box.setMinimumContentsLength(width)
         box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        box.setMaximumWidth(box.fontMetrics().averageCharWidth() * 4 * width)
     return box
+
+
+def _gap() -> QWidget:
+    gap = QWidget()
+    gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+    return gap
 
 
 def tool_bar(*items: QAction | QWidget | None) -> QToolBar:
@@ -122,10 +129,14 @@ def tool_bar(*items: QAction | QWidget | None) -> QToolBar:
     bar = QToolBar()
     bar.setIconSize(QSize(18, 18))
     for item in items:
+        if isinstance(item, QComboBox):  # it grows to its full width before a gap does
+            policy = item.sizePolicy()
+            policy.setHorizontalStretch(100)
+            item.setSizePolicy(policy)
         if isinstance(item, QAction):
             bar.addAction(item)
         else:
-            bar.addWidget(item or loose_label())
+            bar.addWidget(item or _gap())
     return bar
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup
-from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QMenu, QWidget
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QMenu, QSizePolicy, QWidget
 
 from ssdcore.plots.slices import COLOUR_MAPS, slice_figure
 from ssdcore.runtime.arrays import Array
@@ -55,7 +55,7 @@ class SliceView(QWidget):
         self._fault = ""
         self._under_cursor: Array | None = None
         self.canvas, self._bar = SliceCanvas(state), ColourBar()
-        self.quantity = choice([], "What the colours show", 8)
+        self.quantity = choice([], "What the colours show", 10)
         self.kind = choice(PLANE_KINDS, "r-z at an angle φ, or a plane of constant x, y or z")
         self.position = NumberSlider(tip="Where the plane lies")
         self.readout, self._caption = loose_label("muted"), label(tone="muted")
@@ -70,8 +70,9 @@ class SliceView(QWidget):
         self.veil = Veil(picture)
         fit = action(self, "Show all", self.fit, "fit-to-screen-outline")
         options = menu_button(self._options_menu(), "palette-outline", "Colours and lines")
-        tools = tool_bar(self.quantity, options, fit, *extra_actions, export_button(self.export_actions, self))
+        tools = tool_bar(self.quantity, options, fit, *extra_actions, None, export_button(self.export_actions, self))
         footer = column(row(self.kind, self.position), row(self.readout, self._caption), margin=3, spacing=1)
+        self._caption.setSizePolicy(QSizePolicy.Policy.Maximum, QSizePolicy.Policy.Preferred)
         layout = column(tools, picture, footer)
         layout.setStretch(1, 1)
         self.setLayout(layout)

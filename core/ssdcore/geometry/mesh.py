@@ -1,4 +1,4 @@
-"""Triangle meshes of shapes, and their outlines in a plane. They serve pictures only: the physics uses the exact shapes."""
+"""Triangle meshes of shapes, and their outlines in a plane. They are for pictures: physics uses the exact shapes."""
 
 import math
 from itertools import pairwise

@@ -8,20 +8,11 @@ import numpy as np
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import checkpoint
 from ssdcore.studies.outlines import Plane, Window
+from ssdcore.studies.rounding import round_step, round_values
 from ssdcore.studies.slices import Raster, Slice
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
-
-
-def round_step(span: float, count: int) -> float:
-    """1, 2 or 5 times a power of ten that divides the span into about `count` parts."""
-    power = 10.0 ** math.floor(math.log10(span / count))
-    return min((power * factor for factor in (1, 2, 5, 10)), key=lambda step: abs(math.log(span / step / count)))
-
-
-def round_values(low: float, high: float, step: float) -> Array:
-    return step * np.arange(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
 
 
 def level_lines(raster: Raster, values: Array, levels: Array | list[float], stride: int = 1) -> list[Array]:

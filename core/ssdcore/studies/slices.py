@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.monitor import checkpoint
 from ssdcore.studies.outlines import Plane, Window, contact_label, whole_window
+from ssdcore.studies.rounding import round_step
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -167,7 +168,8 @@ class Slice:
             low = -high if self.quantity.scale == "signed" else 0.0
         if high - low <= 1e-6 * abs(high):
             return (low - 0.1 * abs(low), high + 0.1 * abs(high)) if high else (-1.0, 1.0)
-        return low, high
+        step = round_step(high - low, 40)
+        return step * math.floor(low / step + 1e-3), step * math.ceil(high / step - 1e-3)
 
 
 def sample_slice(
