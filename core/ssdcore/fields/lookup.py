@@ -75,13 +75,19 @@ def make_locator(ticks: tuple[Array, ...], cylindrical: bool, busy: Array) -> Lo
 
 
 @inline_kernel
+def _index(value: int) -> int:
+    """Tells the compiler that an index is not negative, which spares it the code that would count from the end."""
+    return np.int64(value) & 0x7FFFFFFF  # type: ignore[return-value]
+
+
+@inline_kernel
 def _along(locator: Locator, axis: int, value: float) -> tuple[int, float]:
     position = (value - locator.binning[axis, 0]) * locator.binning[axis, 1]
-    cell = np.int64(locator.bins[axis, int(min(position, _BINS - 1.0)) if position > 0.0 else 0])
-    while cell + 1 < locator.cells[axis] and value > locator.ticks[axis, cell + 1]:
-        cell += 1
+    cell = _index(locator.bins[axis, _index(int(min(position if position > 0.0 else 0.0, _BINS - 1.0)))])
+    while value > locator.ticks[axis, cell + 1] and cell + 1 < locator.cells[axis]:
+        cell = _index(cell + 1)
     fraction = (value - locator.ticks[axis, cell]) * locator.inverse_widths[axis, cell]
-    return cell, min(1.0, max(0.0, fraction))  # type: ignore[return-value]
+    return cell, min(1.0, max(0.0, fraction))
 
 
 @inline_kernel
@@ -114,7 +120,7 @@ def cell_widths(locator: Locator, cell: Cell) -> Vector:
 
 @inline_kernel
 def _bilinear(values: Array, cell: Cell, column: int) -> float:
-    i, k = cell.i, cell.k
+    i, column, k = _index(cell.i), _index(column), _index(cell.k)
     near = values[i, column, k] + cell.w * (values[i, column, k + 1] - values[i, column, k])
     far = values[i + 1, column, k] + cell.w * (values[i + 1, column, k + 1] - values[i + 1, column, k])
     return near + cell.u * (far - near)
@@ -173,10 +179,10 @@ def field_at(tables: Tables, cell: Cell, p: Vector) -> Vector:
     """The electric field in Cartesian components, in V/mm."""
     first, second, third, buried = 0.0, 0.0, 0.0, 0.0
     for dj in range(2 if tables.locator.cells[1] > 1 else 1):
-        column, sign = tables.columns[cell.j + dj], tables.mirrored[cell.j + dj]
+        column, sign = _index(tables.columns[cell.j + dj]), tables.mirrored[cell.j + dj]
         for di in range(2):
             for dk in range(2):
-                weight, i, k = corner_weight(cell, di, dj, dk), cell.i + di, cell.k + dk
+                weight, i, k = corner_weight(cell, di, dj, dk), _index(cell.i) + di, _index(cell.k) + dk
                 first += weight * tables.field[i, column, k, 0]
                 second += weight * tables.field[i, column, k, 1] * sign
                 third += weight * tables.field[i, column, k, 2]

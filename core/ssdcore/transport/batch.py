@@ -1,5 +1,6 @@
 """Many events at once, without their tracks."""
 
+import math
 import threading
 import time
 from collections.abc import Iterable
@@ -64,6 +65,14 @@ def _whole_ids(event_ids: ArrayLike, count: int) -> Array:
     return ids.astype(np.int64)
 
 
+def _neighbours_together(points: Array, cylindrical: bool) -> Array:
+    """An order in which each event finds the last one's part of the tables still in the processor's cache."""
+    x, y, z = points.T
+    first = np.hypot(x, y) if cylindrical else x
+    rows = np.floor((z - z.min(initial=0.0)) * math.sqrt(len(z)) / (z.max(initial=0.0) - z.min(initial=0.0) + 1e-9))
+    return np.argsort(rows + first / (2.0 * np.abs(first).max(initial=1.0) + 1.0))
+
+
 def simulate_many(
     fields: "Fields",
     positions: ArrayLike,
@@ -115,7 +124,8 @@ def simulate_many(
     starts = np.flatnonzero(np.concatenate([[True], ids[1:] != ids[:-1], [True]])[: len(ids) + 1])
     ids, count = ids[starts[:-1]], len(starts) - 1
     summaries, signals = np.empty((count, LEVELS + len(read))), np.empty((len(read), count, samples), np.float32)
-    events = Events(deposits, starts, ids, key, 0, (ELECTRON, HOLE + 1), indices, summaries, signals)
+    order = _neighbours_together(deposits[starts[:-1], :3], detector.world.is_cylindrical)
+    events = Events(deposits, starts, ids, order, key, 0, (ELECTRON, HOLE + 1), indices, summaries, signals)
     threads, lock, taken, failed = min(thread_count(), count), threading.Lock(), 0, False
 
     def work(_: int) -> None:

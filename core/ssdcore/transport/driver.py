@@ -25,6 +25,8 @@ class Events(NamedTuple):
     starts: Array
     """Where each event's deposits begin, and where the last one's end."""
     ids: Array
+    order: Array
+    """The events in the order in which they are done."""
     seed: np.uint64
     first_deposit: int
     """The number of each event's first deposit: not 0 where an event is split into parts."""
@@ -65,10 +67,11 @@ def workspace(carriers: int, contacts: int, samples: int, settings: Settings) ->
 def _run(
     medium: Medium, tables: Tables, settings: Settings, events: Events, space: Workspace, first: int, stop: int
 ) -> int:
-    """Returns the first event that is not done: an earlier one than `stop` if the workspace is too small."""
+    """Returns the first turn that is not done: an earlier one than `stop` if the workspace is too small."""
     knots, sums = space.knots, space.sums
     diffuses, repels = settings.diffuses and not settings.broadens, settings.repels and not settings.broadens
-    for event in range(first, stop):
+    for turn in range(first, stop):
+        event = events.order[turn]
         deposits = events.deposits[events.starts[event] : events.starts[event + 1]]
         carriers, summary = space.carriers[: len(deposits) * settings.carriers], events.summaries[event]
         key, levels, filled, used = branch(events.seed, events.ids[event]), summary[LEVELS:], 0, 0
@@ -86,7 +89,7 @@ def _run(
                             medium, tables, species, diffuses, carriers[n], now, settings.max_time, knots, used
                         )
                         if used == NO_ROOM:
-                            return event
+                            return turn
                         is_moving |= carriers[n].ending == MOVING
             for n in range(len(carriers)):
                 carrier = carriers[n]
@@ -95,7 +98,7 @@ def _run(
                     blur(medium.mobilities, settings, species, diffusion * settings.diffuses, carrier, knots)
                 count = read_track(tables, events.contacts, carrier, diffuses, knots, space.readings)
                 if count == NO_ROOM:
-                    return event
+                    return turn
                 filled = induce(settings, sign * carrier.energy, space.readings, count, sums, levels, filled)
                 summary[species] = max(summary[species], carrier.time)
                 summary[UNCOLLECTED] += carrier.ending != COLLECTED and carrier.ending != THROUGH_LITHIUM

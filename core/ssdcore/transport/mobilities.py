@@ -31,7 +31,7 @@ ELECTRON, HOLE = 0, 1
 CUBIC, VALLEYS, SCATTERING = range(3)
 """How the electrons' velocity depends on direction. That of holes is always `CUBIC`."""
 
-ROW_BITS = 6
+ROW_BITS = 5
 LOWEST_OCTAVE, HIGHEST_OCTAVE = -20, 36
 _ROWS = np.arange(((HIGHEST_OCTAVE - LOWEST_OCTAVE) << ROW_BITS) + 2)
 STRENGTHS = np.sqrt(np.ldexp(1 + _ROWS % 2**ROW_BITS / 2**ROW_BITS, LOWEST_OCTAVE + (_ROWS >> ROW_BITS)))

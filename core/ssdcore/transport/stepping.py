@@ -49,7 +49,7 @@ from ssdcore.transport.surfaces import (
 from ssdcore.transport.velocities import velocity_in
 from ssdcore.transport.volumes import ACROSS, ALONG, modified, rescaled
 
-_TOLERANCE = 0.03
+_TOLERANCE = 0.06
 """On the second difference of a step's three velocities, over the speed. It gives drift times to about 1e-4."""
 _MOST_CELLS = 8.0
 _LEAST_MOVE = 1e-3
