@@ -87,6 +87,7 @@ def _shoot_when_settled(window: "MainWindow", path: Path) -> int:
         loop.exec()
         calm = calm + 1 if window.is_settled else 0
     state = window.state
+    window.statusBar().clearMessage()
     alerts = [text for topic, (text, _) in window.banner.messages.items() if topic == "alert"]
     faults = [*map(str, state.problems), state.solver.fault, state.solver.pulse_fault, *alerts]
     try:

@@ -85,6 +85,13 @@ class Traces:
     is_complete: bool = False
     """Whether the signals are known to stay flat before their start and after their end."""
 
+    def until(self, end: float) -> "Traces":
+        kept = slice(max(2, int(np.searchsorted(self.time, end)) + 1))
+        parts = (
+            {key: signal[kept] for key, signal in part.items()} for part in (self.total, self.electrons, self.holes)
+        )
+        return Traces(self.time[kept], *parts, is_complete=self.is_complete)
+
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
@@ -97,6 +104,8 @@ class Pulses:
     """After the electronics; None where they are ideal."""
     collecting: tuple[int, ...]
     """The contacts that are left with a net charge."""
+    duration: float
+    """Until the signals stop changing. A carrier may creep on through undepleted crystal long after that."""
 
 
 @lru_cache(maxsize=1)
@@ -138,6 +147,14 @@ def retune(base: "Fields", request: Request, preview: bool) -> Solution:
     return Solution(request, fields)
 
 
+def pinch_off(fields: "Fields", warm_up: bool) -> float | None:
+    """The warm-up has the kernels for undepleted crystal compiled or loaded before the slider first needs them."""
+    volts = fields.pinch_off_voltage
+    if warm_up and fields.depletion_voltage:
+        fields.at_bias(0.7 * fields.depletion_voltage, preview=True).depleted_fraction([[0.0, 0.0, 0.0]])
+    return volts
+
+
 def summarise(solution: Solution) -> Summary:
     fields = solution.fields
     weakest = fields.weakest_field
@@ -168,7 +185,10 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
         recorded = Traces(*digitise(event.time, event.signals, detector, seed), *parts)
     left = {contact_id: abs(signal[-1]) for contact_id, signal in event.signals.items()}
     collecting = tuple(contact_id for contact_id, charge in left.items() if charge >= 0.02 * max(left.values()))
-    return Pulses(solution, deposits, seed, event, induced, recorded, collecting)
+    signals = np.array(list(event.signals.values()))
+    moving = np.flatnonzero(np.abs(signals - signals[:, -1:]).max(axis=0) > 1e-4 * np.abs(signals).max())
+    duration = float(event.time[min(moving[-1] + 1, len(event.time) - 1) if len(moving) else -1])
+    return Pulses(solution, deposits, seed, event, induced, recorded, collecting, duration)
 
 
 def _without_noise(electronics: Electronics) -> Electronics:

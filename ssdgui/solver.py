@@ -52,6 +52,7 @@ class Solver(QObject):
             self._jobs.drop(key)
         self.request = self.solution = self.summary = self.pulses = self._base = self._solving = None
         self.fault = self.pulse_fault = ""
+        self._pinch_off = (), None
         for signal in (self.solved, self.summarised, self.simulated, self.changed):
             signal.emit()
 
@@ -177,9 +178,10 @@ class Solver(QObject):
                 work, failed = partial(results.retune, self._base.fields, request, False), partial(self._fail, request)
                 jobs.submit("refine", work, self._accept, title="Refining", failed=failed)
         elif self._pinch_off[0] != request.electrostatics:
+            work_out = partial(results.pinch_off, fields, warm_up=not self._pinch_off[0])
             self._pinch_off = request.electrostatics, None
             done = partial(self._accept_pinch_off, request.electrostatics)
-            jobs.submit("pinch-off", lambda: fields.pinch_off_voltage, done, title="Looking for pinch-off")
+            jobs.submit("pinch-off", work_out, done, title="Looking for pinch-off")
 
     def _fail(self, request: Request, error: Exception) -> None:
         self._solving = None

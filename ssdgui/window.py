@@ -58,7 +58,7 @@ class MainWindow(QMainWindow):
         self.addToolBar(self.banner)
         self.statusBar().addPermanentWidget(self.job_status)
         self.statusBar().setSizeGripEnabled(False)
-        self.statusBar().setFixedHeight(self.job_status.cancel.sizeHint().height() + 4)
+        self.statusBar().setFixedHeight(self.job_status.cancel.sizeHint().height() + 8)
         self._remembers_layout = size is None
         self._lay_out(size)
         self.state.notice.connect(self._notify)

@@ -62,7 +62,7 @@ class TextEdit(QPlainTextEdit):
         self.has_schema = False
         """Whether the keys of the file format apply from its top level."""
         font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
-        font.setPointSizeF(self.font().pointSizeF())
+        font.setPointSizeF(0.93 * self.font().pointSizeF())
         self.setFont(font)
         self.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.setAcceptDrops(False)

@@ -11,13 +11,12 @@ from PySide6.QtWidgets import QFormLayout, QHeaderView, QSizePolicy, QTableWidge
 
 from ssdcore.studies.outlines import contact_label
 from ssdgui.deposits import Deposit
-from ssdgui.freshness import CURRENT
+from ssdgui.freshness import Level
 from ssdgui.panels.panel import Panel
 from ssdgui.results import Pulses, readout_contact, telling_point
 from ssdgui.state import State
-from ssdgui.widgets.basics import action, choice, column, label, loose_label, tool_bar
+from ssdgui.widgets.basics import action, choice, column, label, loose_label, set_tone, tool_bar
 from ssdgui.widgets.numbers import Slider, digits, parse_number
-from ssdgui.widgets.veil import Veil
 
 _COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)")
 _FIGURES = {
@@ -40,7 +39,7 @@ def _figures(pulses: Pulses, contact_id: int) -> dict[str, str]:
         (pulse_shape.rise_time(*trace), "ns"),
         (pulses.event.drift_time, "ns"),
     )
-    texts = [f"{digits(float(value))} {unit}" if math.isfinite(value) else "–" for value, unit in values]
+    texts = [f"{digits(float(value))} {unit}" if math.isfinite(value) else "" for value, unit in values]
     return dict(zip(_FIGURES, texts, strict=True))
 
 
@@ -93,11 +92,12 @@ class EventPanel(Panel):
             figure.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             form.addRow(name, figure)
         form.addRow(self.mishaps)
-        self.veil = Veil(results)
         tools = tool_bar(self.add, self.remove, self.clear, self.reveal, None, self.undo, self.redo)
+        results.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.table.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Ignored)
         self.setLayout(column(tools, self.table, results, tool_bar(self.play, self.scrubber, self.clock)))
         self._wanted_contact: int | None = None
+        self._texts: dict[str, str] = {}
         self._started = 0.0
         self._ticker = QTimer(self, interval=33)
         self._ticker.timeout.connect(self._tick)
@@ -170,7 +170,7 @@ class EventPanel(Panel):
         self._show_pulses()
 
     def _show_pulses(self) -> None:
-        pulses, texts = self.state.solver.pulses, dict.fromkeys(_FIGURES, "–")
+        pulses, self._texts = self.state.solver.pulses, {}
         entries = [(contact_label(pulses.event.detector, key), key) for key in pulses.collecting] if pulses else []
         if entries != [(self.contact.itemText(n), self.contact.itemData(n)) for n in range(self.contact.count())]:
             self.contact.clear()
@@ -180,21 +180,25 @@ class EventPanel(Panel):
             wishes = self._wanted_contact, readout_contact(pulses.event.detector), *pulses.collecting
             contact_id = next(key for key in wishes if key is not None and key in pulses.collecting)
             self.contact.setCurrentIndex(pulses.collecting.index(contact_id))
-            texts = _figures(pulses, contact_id)
-            self.scrubber.set_span(0.0, 1.005 * float(pulses.event.time[-1]))
+            self._texts = _figures(pulses, contact_id)
+            self.scrubber.set_span(0.0, 1.005 * pulses.duration)
         else:
             self._stop()
             self.state.drift_time.set(None)
-        for name, figure in self.figures.items():
-            figure.setText(texts[name])
         self.mishaps.setText(_mishaps(pulses) if pulses else "")
-        self.mishaps.setVisible(bool(self.mishaps.text()))
+        self._mark()
         for each in (self.play, self.scrubber, self.contact):
             each.setEnabled(pulses is not None)
         self._show_time()
 
     def _mark(self) -> None:
-        self.veil.show_freshness(self.state.pulse_freshness if self.state.solver.pulses else CURRENT)
+        level = self.state.pulse_freshness.level
+        for name, figure in self.figures.items():
+            text = self._texts.get(name) if level != Level.STALE else None
+            is_preview = self.state.solver.pulses and self.state.solver.pulses.solution.fields.is_preview
+            figure.setText(("≈ " if is_preview else "") + text if text else "–")
+            set_tone(figure, "muted" if level >= Level.UPDATING else "value")
+        self.mishaps.setVisible(bool(self.mishaps.text()) and level != Level.STALE)
 
     def _show_time(self) -> None:
         now = self.state.drift_time.value

@@ -2,8 +2,9 @@
 
 from typing import Any, ClassVar, Literal
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QDockWidget, QWidget
+from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from ssdgui.state import State
 
@@ -31,6 +32,10 @@ class Panel(QWidget):
         if isinstance(dock := self.parentWidget(), QDockWidget):
             dock.show()
             dock.raise_()
+
+    def scale_width(self, factor: float) -> None:
+        if isinstance(dock := self.parentWidget(), QDockWidget) and isinstance(window := dock.parent(), QMainWindow):
+            window.resizeDocks([dock], [round(factor * dock.width())], Qt.Orientation.Horizontal)
 
     @property
     def is_in_sight(self) -> bool:

@@ -126,6 +126,11 @@ class PulsePanel(Panel):
         lines.append('write_pulses(time, signals, "pulses.csv")')
         return "\n".join([*lines, f'save_figure(pulse_figure(time, signals, detector, {options}), "pulses.png")'])
 
+    def _lively(self, pulses: Pulses) -> Traces:
+        """Without the long flat tail that a creeping carrier leaves."""
+        traces = self.traces(pulses)
+        return traces.until(traces.time[-1] - pulses.event.time[-1] + 1.2 * pulses.duration)
+
     def _shown_ids(self) -> list[int]:
         pulses = self.state.solver.pulses
         detector = pulses.event.detector if pulses else self.state.detector
@@ -161,7 +166,7 @@ class PulsePanel(Panel):
                 if len(pulses.deposits) == 1
                 else f"{len(pulses.deposits)} sites"
             )
-            self._add(Overlay(f"{place}, {fields.bias:g} V" + ", preview" * fields.is_preview, self.traces(pulses)))
+            self._add(Overlay(f"{place}, {fields.bias:g} V" + ", preview" * fields.is_preview, self._lively(pulses)))
 
     def _add(self, overlay: Overlay) -> None:
         self.overlays.append(overlay)
@@ -189,7 +194,7 @@ class PulsePanel(Panel):
     def _draw(self) -> None:
         pulses, shown, chart = self.state.solver.pulses, self._shown_ids(), None
         if pulses and shown:
-            traces, fields = self.traces(pulses), pulses.solution.fields
+            traces, fields = self._lively(pulses), pulses.solution.fields
             is_split = self.apart.isChecked() and len(shown) > _MOST_OVERLAID
             overlaid = [key for key in shown if key in pulses.collecting or not is_split]
             overlays = [self._fitted(overlay, traces, (overlaid or shown)[0]) for overlay in self.overlays]

@@ -36,7 +36,7 @@ _VIEWS = {"the front": (-90.0, 0.0), "the side": (0.0, 0.0), "above": (-90.0, 90
 def _undepleted_body(solution: Solution) -> tuple[Solution, Volume | None]:
     fields = solution.fields
     volume = None if fields.is_depleted else depletion_volume(fields, extent(fields.detector))
-    return solution, Volume(*volume) if volume else None
+    return solution, Volume(*volume, fields.detector.world.is_cylindrical) if volume else None
 
 
 def _crystal_axes(detector: "Detector") -> Array:

@@ -26,8 +26,10 @@ def _profile(frame: Frame, ends: Array) -> tuple[Frame, Chart]:
     values = sample_points(cut.fields, cut.quantity, points, cut.surroundings)
     start = ", ".join(f"{name} = {at:.4g}" for name, at in zip(plane.axis_names, ends[0], strict=True))
     curve = Curve(np.linalg.norm(points - points[0], axis=1), abs(values) if log else values)
-    pane = Pane(f"Distance from {start} (mm)", frame.picture.label, (curve,), log_y=log)
-    return frame, Chart((pane,), title=f"{cut.fields.detector.name}, {cut.fields.bias:g} V, {plane.label}")
+    pane = Pane("Along the line (mm)", frame.picture.label, (curve,), log_y=log)
+    return frame, Chart(
+        (pane,), title=f"{cut.fields.detector.name}, {cut.fields.bias:g} V, {plane.label}, from {start} mm"
+    )
 
 
 class SlicePanel(Panel):
@@ -109,6 +111,8 @@ class SlicePanel(Panel):
         self._sample_line()
 
     def _toggle_pair(self) -> None:
+        if self.pair.isChecked() != (len(self.views) == 2):
+            self.scale_width(1.5 if self.pair.isChecked() else 1 / 1.5)
         if self.second is None and self.pair.isChecked():
             self.second = SliceView(self.state, "second slice", [])
             self._splitter.addWidget(self.second)

@@ -57,13 +57,13 @@ class TuningPanel(Panel):
         grid.setColumnStretch(1, 1)
         self.controls, self._names = {}, {}
 
-        def add_slider(key: str, name: str, control: NumberSlider, span: tuple[float, float]) -> None:
+        def add_slider(key: str, name: str, span: tuple[float, float], *box: Any) -> None:
+            heading = self._names[key] = loose_label()
+            heading.setText(name)
+            control = self.controls[key] = NumberSlider(*box, heading=heading)  # type: ignore[misc]
             control.set_span(*span)
             control.changed.connect(partial(self.state.tune, key))
-            self.controls[key], self._names[key] = control, label(name)
-            self._names[key].setToolTip(control.toolTip())
-            self._names[key].setFixedWidth(self.fontMetrics().horizontalAdvance("Temperature") + 10)
-            grid.addLayout(row(self._names[key], control, spacing=2), grid.rowCount(), 0, 1, 3)
+            grid.addWidget(control, grid.rowCount(), 0, 1, 3)
 
         def add_heading(text: str) -> None:
             grid.addWidget(label(text, "heading"), grid.rowCount(), 0, 1, 3)
@@ -72,16 +72,13 @@ class TuningPanel(Panel):
             add_heading("Parameters")
         for each in parsed.reading.parameters:
             limits = -1e30 if each.min is None else each.min, 1e30 if each.max is None else each.max
-            control = NumberSlider(each.unit, *limits, as_tip(f"{each.name}\n{each.description}".strip()))
-            add_slider(
-                PARAMETER + each.name, each.name, control, _span(parsed.parameters[each.name], each.min, each.max)
-            )
+            span = _span(parsed.parameters[each.name], each.min, each.max)
+            unit = each.unit.replace("^-3", "⁻³").replace("um", "µm")
+            add_slider(PARAMETER + each.name, each.name, span, unit, *limits, as_tip(each.description))
         add_heading("Crystal")
-        scale = NumberSlider("×", 0.0, 1e6, "Multiplies the crystal's impurity density")
-        add_slider("impurity_scale", "Impurity", scale, (0.1, 2.0))
-        kelvin = detector.semiconductor.temperature
-        temperature = NumberSlider("K", 1.0, 1000.0, "It changes drift velocities and diffusion")
-        add_slider("temperature", "Temperature", temperature, (0.75 * kelvin, 1.5 * kelvin))
+        add_slider("impurity_scale", "Impurity scale", (0.1, 2.0), "", 0.0, 1e6, "Multiplies the impurity density")
+        span = 0.75 * detector.semiconductor.temperature, 1.5 * detector.semiconductor.temperature
+        add_slider("temperature", "Temperature", span, "K", 1.0, 1000.0, "It changes drift velocities and diffusion")
         add_heading("Contact potentials")
         for index, contact in enumerate(detector.contacts):
             key, mark, line = f"{POTENTIAL}{contact.id}", label(), grid.rowCount()

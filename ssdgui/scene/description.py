@@ -36,10 +36,11 @@ class Sheet:
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """The depleted fraction on a grid of points, whose shape is (n0, n1, n2, 3)."""
+    """The depleted fraction along r, φ, z or x, y, z. It has one layer only where it does not vary with φ."""
 
-    points: Array
+    axes: list[Array]
     depleted: Array
+    is_cylindrical: bool
 
 
 @dataclass(frozen=True)

@@ -127,20 +127,28 @@ class Renderer:
         self._put(UNDEPLETED)
         if volume is None or model is None:
             return
-        grid = pv.StructuredGrid(*np.moveaxis(volume.points, -1, 0))
-        surface = grid.contour([0.5], volume.depleted.ravel(order="F")).clean(tolerance=1e-6 * model.span)
-        if surface.n_cells:
-            surface = surface.smooth_taubin(n_iter=15, pass_band=0.1, normalize_coordinates=True)
-            self._put(UNDEPLETED, surface.compute_normals(cell_normals=False))
+        depleted = np.broadcast_to(volume.depleted, [len(axis) for axis in volume.axes])
+        surface = pv.RectilinearGrid(*volume.axes).contour([0.5], depleted.ravel(order="F"))
+        if not surface.n_cells:
+            return
+        if volume.is_cylindrical:
+            r, phi, z = surface.points.T
+            surface.points = np.column_stack([r * np.cos(phi), r * np.sin(phi), z])
+        surface = surface.clean(tolerance=1e-6 * model.span, lines_to_points=False, polys_to_lines=False)
+        surface = surface.smooth_taubin(n_iter=20, pass_band=0.05, normalize_coordinates=True)
+        self._put(UNDEPLETED, surface.compute_normals(cell_normals=False))
 
     def _dress(self, looks: dict[str, Look], shot: Shot, scale: float) -> None:
+        crystal = next(iter(looks), None)
         for key, (faces, edges) in self._actors.items():
             if look := looks.get(key):
                 faces.visibility = look.opacity > 0 or look.is_selected
                 faces.prop.color, faces.prop.ambient = look.colour, 0.5 if look.is_selected else 0.3
                 faces.prop.opacity = max(look.opacity, 0.6) if look.is_selected else look.opacity
                 if edges:
-                    edges.visibility, edges.prop.lighting = faces.visibility, False
+                    # The edges of a solid crystal would show through the contacts that cover them.
+                    is_covered = key == crystal and look.opacity > 0.9 and not look.is_selected
+                    edges.visibility, edges.prop.lighting = faces.visibility and not is_covered, False
                     edges.prop.color = shot.highlight if look.is_selected else look.colour
                     edges.prop.line_width = scale * (2.5 if look.is_selected else 1.0)
 

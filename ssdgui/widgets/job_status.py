@@ -20,7 +20,7 @@ class JobStatus(QWidget):
         self.bar.setFixedWidth(140)
         self.cancel = QToolButton(text="Cancel", toolTip="Stop this; Esc stops all work")
         self.cancel.clicked.connect(self._cancel)
-        self.setLayout(row(self.text, self.bar, self.cancel))
+        self.setLayout(row(self.text, self.bar, self.cancel, margin=2))
         self._poll = QTimer(self, interval=100)
         self._poll.timeout.connect(self._show)
         jobs.changed.connect(self._wake)

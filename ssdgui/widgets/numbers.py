@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QDoubleSpinBox, QSlider, QWidget
 
 from ssdcore.studies.rounding import round_step
 from ssdgui.theme import theme
-from ssdgui.widgets.basics import row
+from ssdgui.widgets.basics import column, row
 
 _HANDLE = 14
 
@@ -161,11 +161,16 @@ class NumberSlider(QWidget):
 
     changed = Signal(float)
 
-    def __init__(self, unit: str = "", low: float = -1e30, high: float = 1e30, tip: str = "") -> None:
+    def __init__(
+        self, unit: str = "", low: float = -1e30, high: float = 1e30, tip: str = "", heading: QWidget | None = None
+    ) -> None:
+        """With a `heading`, that and the number stand above the slider."""
         super().__init__()
         self.slider, self.box = Slider(), NumberBox(unit, low, high)
         self.setToolTip(tip)
-        self.setLayout(row(self.slider, self.box))
+        top = row(heading or self.slider, self.box)
+        top.setStretch(0, 1)
+        self.setLayout(column(top, self.slider) if heading else top)
         self.slider.moved.connect(self.box.setValue)
         self.box.valueChanged.connect(self._typed)
 

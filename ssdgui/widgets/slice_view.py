@@ -55,7 +55,7 @@ class SliceView(QWidget):
         self._fault = ""
         self._under_cursor: Array | None = None
         self.canvas, self._bar = SliceCanvas(state), ColourBar()
-        self.quantity = choice([], "What the colours show", 10)
+        self.quantity = choice([], "What the colours show", 8)
         self.kind = choice(PLANE_KINDS, "r-z at an angle φ, or a plane of constant x, y or z")
         self.position = NumberSlider(tip="Where the plane lies")
         self.readout, self._caption = loose_label("muted"), label(tone="muted")
@@ -68,9 +68,11 @@ class SliceView(QWidget):
         picture = QWidget()
         picture.setLayout(row(self.canvas, self._bar, spacing=0))
         self.veil = Veil(picture)
-        fit = action(self, "Show all", self.fit, "fit-to-screen-outline")
+        self.fit_action = action(self, "Show all", self.fit, "fit-to-screen-outline")
         options = menu_button(self._options_menu(), "palette-outline", "Colours and lines")
-        tools = tool_bar(self.quantity, options, fit, *extra_actions, None, export_button(self.export_actions, self))
+        tools = tool_bar(
+            self.quantity, options, *extra_actions, self.fit_action, None, export_button(self.export_actions, self)
+        )
         footer = column(row(self.kind, self.position), row(self.readout, self._caption), margin=3, spacing=1)
         self._caption.setSizePolicy(QSizePolicy.Policy.Maximum, QSizePolicy.Policy.Preferred)
         layout = column(tools, picture, footer)
@@ -137,6 +139,7 @@ class SliceView(QWidget):
                 self._name, work, self._show, title=quantity.name, failed=self._fail, lane=lane, patience=patience
             )
         self._resample.stop()
+        self.fit_action.setVisible(self.is_zoomed)
         self._mark()
 
     def _sampling(self, whole: Window) -> tuple[Window, int]:

@@ -1,6 +1,6 @@
 """The mark on a picture that is not current."""
 
-from PySide6.QtCore import QEvent, QObject, QRect, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject, QPoint, QRect, Qt, QTimer
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
@@ -59,7 +59,8 @@ class Veil(QWidget):
                 painter.fillRect(self.rect(), translucent(colours.base, 0.6))
                 text = f"Out of date. {text}"
             box: QRect = painter.fontMetrics().boundingRect(room, centred, text)
-            box.moveTop(10)
+            if level != Level.STALE:
+                box.moveTopLeft(QPoint(13, 6))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(QColor(colours.muted if level == Level.UPDATING else colours.warning))

@@ -91,7 +91,7 @@ class SlicePicture:
     def overflows(self) -> tuple[bool, bool]:
         """Whether there are values below and above the range of the colours."""
         (low, high), values = self.limits, self.shown_values
-        slack = 1e-3 * (low if self.style.log else high - low)
+        slack = 0.012 * (low if self.style.log else high - low)
         return bool((values < low - slack).any()), bool((values > high + slack).any())
 
     @property

@@ -104,23 +104,25 @@ def grid_lines(fields: "Fields", plane: Plane, window: Window) -> list[Array]:
     return upright + [np.array([[left, v], [right, v]]) for v in vs if bottom <= v <= top]
 
 
-def depletion_volume(fields: "Fields", box: Array, most: int = 90) -> tuple[Array, Array] | None:
-    """Points (n0, n1, n2, 3) around the box, dense where the grid is, and their depleted fraction; None if all is."""
+def depletion_volume(fields: "Fields", box: Array) -> tuple[list[Array], Array] | None:
+    """Three axes like the grid's that reach just past the box, and the depleted fraction there; None if it is all 1."""
     cylindrical = fields.detector.world.is_cylindrical
     margin = 1e-3 * np.ptp(box, axis=0).max()
     spans = [(low - margin, high + margin) for low, high in box.T]
     if cylindrical:
         spans[0] = 0.0, float(np.hypot(*np.abs(box[:, :2]).max(axis=0)))
-    axes = []
-    for ticks, (low, high) in zip(fields.ticks, spans, strict=True):
-        inner = ticks[(ticks > low) & (ticks < high)]
-        axes.append(np.union1d(np.linspace(low, high, most // 2), inner[:: 1 + 2 * len(inner) // most]))
+    is_round = cylindrical and len(fields.ticks[1]) == 2
+    axes = [np.linspace(*span, 170 if is_round else 90 if cylindrical else 70) for span in spans]
     if cylindrical:
         axes[1] = np.linspace(0.0, math.tau, 49)
-    a, b, c = np.meshgrid(*axes, indexing="ij")
-    points = np.stack([a * np.cos(b), a * np.sin(b), c] if cylindrical else [a, b, c], axis=-1)
-    depleted = []
-    for layer in points:
+    # Two points on each side of a sample smooth the edge, which is sharper than the samples are dense.
+    shifts = np.array([[-1, 0, -1], [1, 0, -1], [-1, 0, 1], [1, 0, 1]]) * [np.diff(axis[:2])[0] / 4 for axis in axes]
+    layers = []
+    for middle in axes[1][: 1 if is_round else None]:
         checkpoint()
-        depleted.append(fields.depleted_fraction(layer.reshape(-1, 3)).reshape(layer.shape[:2]))
-    return (points.astype(np.float32), np.array(depleted, dtype=np.float32)) if np.min(depleted) < 0.5 else None
+        nodes = np.stack(np.meshgrid(axes[0], [middle], axes[2], indexing="ij"), axis=-1).reshape(-1, 1, 3)
+        a, b, c = (nodes + (shifts if is_round else 0.0)).reshape(-1, 3).T
+        points = np.column_stack([a * np.cos(b), a * np.sin(b), c] if cylindrical else [a, b, c])
+        layers.append(fields.depleted_fraction(points).reshape(len(axes[0]), len(axes[2]), -1).mean(axis=2))
+    depleted = np.stack(layers, axis=1).astype(np.float32)
+    return (axes, depleted) if depleted.min() < 0.5 else None

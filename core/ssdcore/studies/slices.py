@@ -169,7 +169,7 @@ class Slice:
         if high - low <= 1e-6 * abs(high):
             return (low - 0.1 * abs(low), high + 0.1 * abs(high)) if high else (-1.0, 1.0)
         step = round_step(high - low, 40)
-        return step * math.floor(low / step + 1e-3), step * math.ceil(high / step - 1e-3)
+        return step * math.floor(low / step + 0.25), step * math.ceil(high / step - 0.25)
 
 
 def sample_slice(

@@ -1,0 +1,186 @@
+"""Works a real window as a user would. Mouse events enter at the top, so they must find their widget by position."""
+
+import time
+
+from PySide6.QtCore import QEvent, QEventLoop, QPointF, QSize, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QToolButton
+
+from ssdgui.panels.capacitance import CapacitancePanel
+from ssdgui.panels.editor import EditorPanel
+from ssdgui.panels.events import EventPanel
+from ssdgui.panels.objects import ObjectPanel
+from ssdgui.panels.physics import PhysicsPanel
+from ssdgui.panels.profile import ProfilePanel
+from ssdgui.panels.pulses import PulsePanel
+from ssdgui.panels.scene import ScenePanel
+from ssdgui.panels.slices import SlicePanel
+from ssdgui.panels.tuning import TuningPanel
+from ssdgui.window import MainWindow
+
+LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton
+PLAIN, SHIFT, CTRL = (
+    Qt.KeyboardModifier.NoModifier,
+    Qt.KeyboardModifier.ShiftModifier,
+    Qt.KeyboardModifier.ControlModifier,
+)
+Button = QMessageBox.StandardButton
+
+
+def pause(milliseconds):
+    """Unlike QTest.qWait, this lets other threads have the interpreter."""
+    loop = QEventLoop()
+    QTimer.singleShot(milliseconds, Qt.TimerType.PreciseTimer, loop, loop.quit)
+    loop.exec()
+
+
+def until(condition, seconds=300, step=5):
+    """The time allowed covers compiling the engine on a busy machine."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "The window did not get there in time."
+        pause(step)
+
+
+class Driver:
+    def __init__(self, size=(1366, 768), without=()):
+        """The panels titled in `without` are closed, which spares their work."""
+        self.window = window = MainWindow(size and QSize(*size))
+        self.state, self.solver = window.state, window.state.solver
+        self.editor, self.scene, self.slices = map(window.panel, (EditorPanel, ScenePanel, SlicePanel))
+        self.pulses, self.curve, self.profile = map(window.panel, (PulsePanel, CapacitancePanel, ProfilePanel))
+        self.tuning, self.objects = map(window.panel, (TuningPanel, ObjectPanel))
+        self.events, self.physics = map(window.panel, (EventPanel, PhysicsPanel))
+        self.slice, self.slider = self.slices.first, window.bias_bar.control.slider
+        for dock in window.docks:
+            if dock.panel.title in without:
+                dock.close()
+        window.show()
+        assert QTest.qWaitForWindowExposed(window)
+        self.activate()
+
+    def activate(self):
+        self.window.activateWindow()
+        QTest.qWaitForWindowActive(self.window, 2000)
+
+    def settle(self):
+        until(lambda: self.window.is_settled and (pause(5) or self.window.is_settled))
+
+    def open(self, name, **options):
+        self.window.files.open(name, **options)
+        self.settle()
+
+    def close(self):
+        if self.window.isVisible():
+            if self.state.documents.modified:
+                self.answer(Button.Discard)
+            assert self.window.close()
+        self.window.deleteLater()
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+    def figure(self, name):
+        return self.window.bias_bar.figures[name].text()
+
+    @property
+    def alert(self):
+        return self.window.banner.messages.get("alert", [""])[0]
+
+    def _at(self, widget, point):
+        point = QPointF(widget.rect().center()) if point is None else point
+        return widget.mapTo(widget.window(), point).toPoint()
+
+    def click(self, widget, point=None, button=LEFT, keys=PLAIN):
+        QTest.mouseMove(widget.window().windowHandle(), self._at(widget, point))
+        QTest.mouseClick(widget.window().windowHandle(), button, keys, self._at(widget, point))
+
+    def press(self, widget, point, button=LEFT):
+        self.move(widget, point)
+        QTest.mousePress(widget.window().windowHandle(), button, PLAIN, self._at(widget, point))
+
+    def move(self, widget, point):
+        QTest.mouseMove(widget.window().windowHandle(), self._at(widget, point))
+
+    def release(self, widget, point, button=LEFT):
+        QTest.mouseRelease(widget.window().windowHandle(), button, PLAIN, self._at(widget, point))
+
+    def drag(self, widget, points, button=LEFT):
+        self.press(widget, points[0], button)
+        for point in points[1:]:
+            pause(12)  # pyqtgraph drops moves that come faster
+            self.move(widget, point)
+        self.release(widget, points[-1], button)
+
+    def on_slider(self, value, slider=None):
+        slider = slider or self.slider
+        return QPointF(slider.pixel(value), slider.height() / 2)
+
+    def drag_bias(self, *volts):
+        self.drag(self.slider, [self.on_slider(value) for value in (self.state.bias, *volts)])
+
+    def click_slice(self, across, up, **options):
+        self.click(self.slice.canvas, self.slice.canvas.position(across, up), **options)
+
+    def trigger(self, action):
+        """By its tool button if one is in sight, and otherwise as its menu would."""
+        buttons = [each for each in action.associatedObjects() if isinstance(each, QToolButton)]
+        buttons = [button for button in buttons if button.isVisible() and not button.visibleRegion().isEmpty()]
+        self.click(buttons[0]) if buttons else action.trigger()
+
+    def menu_action(self, text):
+        menus = [entry.menu() for entry in self.window.menuBar().actions()]
+        return next(each for menu in menus for each in menu.actions() if each.iconText().startswith(text))
+
+    def type_into(self, box, text):
+        box.setFocus()
+        box.selectAll()
+        QTest.keyClicks(box, str(text))
+        QTest.keyClick(box, Qt.Key.Key_Return)
+
+    def choose(self, box, text):
+        box.setCurrentIndex(index := box.findText(text, Qt.MatchFlag.MatchStartsWith))
+        assert index >= 0, text
+        box.activated.emit(index)
+        box.textActivated.emit(box.currentText())
+
+    def edit(self, old, new):
+        """Select a piece of the text and type over it."""
+        editor = self.editor.editor
+        found = editor.document().find(old)
+        assert not found.isNull(), old
+        editor.setTextCursor(found)
+        QTest.keyClicks(editor, new)
+        editor.completer.popup().hide()
+
+    def answer(self, *replies):
+        """For the next dialogs in turn: a message box's button, a file's path, or a function of the dialog."""
+        waiting, answered, timer = list(replies), [], QTimer(self.window, interval=10)
+
+        def reply():
+            dialog = QApplication.activeModalWidget()
+            if dialog is None or dialog in answered:
+                return
+            answered.append(dialog)
+            response = waiting.pop(0)
+            if not waiting:
+                timer.stop()
+                timer.deleteLater()
+            QTimer.singleShot(0, dialog, lambda: self._reply(dialog, response))
+
+        timer.timeout.connect(reply)
+        timer.start()
+
+    def _reply(self, dialog, response):
+        if isinstance(dialog, QMessageBox):
+            dialog.button(response).click()
+        elif isinstance(dialog, QFileDialog):
+            dialog.findChild(QLineEdit, "fileNameEdit").setText(str(response))
+            dialog.accept()
+        else:
+            response(dialog)
+
+    def export(self, text, path, *replies):
+        self.answer(path, *replies)
+        self.menu_action(text).trigger()
+        self.settle()
+        self.activate()
+        return path
