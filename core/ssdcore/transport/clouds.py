@@ -23,7 +23,7 @@ from ssdcore.transport.records import (
     put,
 )
 from ssdcore.transport.streams import branch, normal_vector
-from ssdcore.transport.surfaces import FREE, ZERO, Walls, obstacle, scaled, settled, start_point
+from ssdcore.transport.surfaces import FREE, ZERO, Walls, length, obstacle, scaled, settled, start_point
 from ssdcore.transport.velocities import table_entry, table_row
 
 FWHM = math.sqrt(8 * math.log(2))
@@ -55,7 +55,8 @@ def release(
     """Set up the carriers of these deposits, of which the first has this number in its event."""
     count = settings.carriers
     for deposit in range(len(deposits)):
-        centre, energy = start_point(walls, row(deposits, deposit)), deposits[deposit, ENERGY]
+        centre, conductor, clearance = start_point(walls, row(deposits, deposit))
+        energy = deposits[deposit, ENERGY]
         deposit_key, offset = branch(key, first_deposit + deposit), ZERO
         for member in range(count):
             carrier = carriers[deposit * count + member]
@@ -68,16 +69,18 @@ def release(
                 offset = scaled(offset, -1.0)
             else:
                 offset = scaled(normal_vector(carrier), deposits[deposit, SPREAD]) if member + 1 < count else ZERO
-            kind, fraction, _, _ = obstacle(walls, centre, shifted(centre, offset, 1.0))
-            place = shifted(centre, offset, 1.0 if kind == FREE else 0.5 * fraction)
-            put(carrier.place, settled(walls.crystal, place, centre) if count > 1 else centre)
+            place = shifted(centre, offset, 1.0) if conductor == NOBODY else centre
+            if length(offset) > clearance and conductor == NOBODY:
+                kind, fraction, _, _ = obstacle(walls, centre, place)
+                place = place if kind == FREE else settled(walls.crystal, shifted(centre, offset, 0.5 * fraction), centre)
+            put(carrier.place, place)
             put(carrier.velocity, ZERO)
             put(carrier.cloud_field, ZERO)
             carrier.stream = branch(carrier.stream, species)
             carrier.time = carrier.birth = deposits[deposit, BIRTH]
             carrier.energy, carrier.spread, carrier.charge = energy / count, deposits[deposit, SPREAD], 1.0
-            carrier.step, carrier.clearance, carrier.index = 0.0, 0.0, deposit * count + member
-            carrier.first, carrier.last, carrier.conductor, carrier.ending = NOBODY, NOBODY, NOBODY, MOVING
+            carrier.step, carrier.clearance, carrier.index = 0.0, clearance - length(offset), deposit * count + member
+            carrier.first, carrier.last, carrier.conductor, carrier.ending = NOBODY, NOBODY, conductor, MOVING
             carrier.pressed, carrier.met_surface = False, False
 
 

@@ -31,6 +31,7 @@ from ssdcore.transport.surfaces import (
     BARE,
     CONDUCTOR,
     FREE,
+    PROBE,
     SEAM,
     SKIN,
     ZERO,
@@ -49,15 +50,16 @@ from ssdcore.transport.surfaces import (
 from ssdcore.transport.velocities import velocity_in
 from ssdcore.transport.volumes import ACROSS, ALONG, modified, rescaled
 
-_TOLERANCE = 0.06
+_TOLERANCE = 0.05
 """On the second difference of a step's three velocities, over the speed. It gives drift times to about 1e-4."""
 _MOST_CELLS = 8.0
 _LEAST_MOVE = 1e-3
 """In cells. So short a step is taken whatever its error."""
 _STALL_SPEED = 1e-6
 """mm/ns"""
-_STALL_STEPS, _STALL_MOVE = 64, 2e-3
-"""A carrier that gets less far than this, in mm, in so many steps is going back and forth."""
+_STALL_STEPS, _STALL_SHARE = 64, 0.02
+"""A carrier that gains less than this share of what its speed promised, in so many steps, is going back and forth."""
+_MOST_STEPS = 200_000
 _NEUTRAL_FIELD = 0.1
 """V/mm. A weaker field marks undepleted material."""
 _DIFFUSION_STEP, _SHORT_STEP = 8.0, 2.0
@@ -166,14 +168,23 @@ def _slide(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]
 
 
 @lean_kernel
-def _bent(crystal: Array, p: Vector, move: Vector, free: Vector, flat: Vector) -> tuple[Vector, float]:
+def _adhering(crystal: Array, p: Vector, move: Vector, blocked: Vector) -> Vector:
+    """The end of a slide, kept on a surface that curves gently away."""
+    pushed = shifted(shifted(p, move, 1.0), blocked, _TOLERANCE * length(move))
+    end = settled(crystal, pushed, p)
+    return end if end != pushed else shifted(p, move, 1.0)
+
+
+@lean_kernel
+def _bent(crystal: Array, p: Vector, move: Vector, blocked: Vector, free: Vector, flat: Vector) -> tuple[Vector, float]:
     """A slide corrected for the surface's curvature, and an error that is large at an edge.
 
     `free` and `flat` are the move's last stage without a surface and on the plane at p.
     """
-    end = settled(crystal, shifted(p, move, 1.0), p)
+    end = _adhering(crystal, p, move, blocked)
     turn = between(flat, _sliding(free, blocked_direction(crystal, end, free)))
-    return shifted(move, turn, 0.5), max(0.3 * length(turn), length(between(shifted(p, move, 1.0), end)))
+    error = max(0.3 * length(turn), length(between(shifted(p, move, 1.0), end)))
+    return between(p, _adhering(crystal, p, shifted(move, turn, 0.5), blocked)), error
 
 
 @inline_kernel
@@ -199,7 +210,7 @@ def advance(
     walls, layer, volumes, traps = medium.walls, medium.layer, medium.volumes, medium.traps
     cloud_field, landmark, steps = get(carrier.cloud_field), get(carrier.place), 0
     has_traps = traps.inactive != 0 or traps.surface_probability[species] > 0.0
-    speed, squared, width, smooth_step = 0.0, 0.0, 1.0, 0.0
+    speed, squared, width, smooth_step, promised = 0.0, 0.0, 1.0, 0.0, 0.0
     while carrier.ending == MOVING and carrier.time < until:
         if used + 4 > len(knots):
             return NO_ROOM
@@ -227,8 +238,9 @@ def advance(
         steps += 1
         is_stuck = speed < _STALL_SPEED
         if steps % _STALL_STEPS == 0:
-            is_stuck, landmark = is_stuck or length(between(landmark, p)) < min(_STALL_MOVE, width), p
-        if carrier.pressed:
+            is_stuck |= length(between(landmark, p)) <= _STALL_SHARE * promised or steps >= _MOST_STEPS
+            landmark, promised = p, 0.0
+        if carrier.pressed and carrier.conductor == NOBODY:
             carrier.conductor = covering(walls.conductors, p, blocked)
         if carrier.conductor != NOBODY:
             carrier.ending = COLLECTED
@@ -277,7 +289,7 @@ def advance(
             move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
             error = length(shifted(shifted(v1, v2, -3.0), v3, 2.0)) * h
             if carrier.pressed:
-                move, surprise = _bent(walls.crystal, p, move, scaled(free, h), scaled(v3, h))
+                move, surprise = _bent(walls.crystal, p, move, blocked, scaled(free, h), scaled(v3, h))
                 error = max(error, surprise)
             allowed = _TOLERANCE * (h * speed + (math.sqrt(diffusion * h) if diffusion > 0.0 else 0.0))
             carrier.step = h * min(4.0, max(0.2, 0.8 * math.sqrt(allowed / (error + 1e-300))))
@@ -285,16 +297,22 @@ def advance(
                 break
             if h * speed < _LEAST_MOVE * width:
                 carrier.step = 4.0 * h
+                if carrier.pressed and h * length(free) < 10.0 * PROBE:  # at a ledge, the probe may feel the wrong face
+                    h = min(2.0 * PROBE / (length(free) + 1e-300), until - carrier.time)
+                    move = scaled(free, h)
                 break
             h = carrier.step
 
+
         # How much of it can be made.
         kind, fraction, normal, distance = FREE, 1.0, ZERO, length(move)
+        if not carrier.pressed and distance >= carrier.clearance:
+            kind, fraction, normal, carrier.conductor = obstacle(walls, p, shifted(p, move, 1.0))
+            # A path that only curves into the surface would be cut short again and again.
+            carrier.pressed = kind == BARE and dot(v1, normal) * h < 0.5 * dot(move, normal) and fraction < 0.5
         if carrier.pressed:
             kind, fraction, end, carrier.conductor = _slide(walls, p, shifted(p, move, 1.0))
             move = between(p, end)
-        elif distance >= carrier.clearance:
-            kind, fraction, normal, carrier.conductor = obstacle(walls, p, shifted(p, move, 1.0))
         if len(volumes.settings) and distance > 0.0:
             crossing = next_crossing(volumes.code, p, move, -2.0 * ON_SURFACE / distance) + 0.1 * SKIN / distance
             if crossing < fraction - SKIN / distance:
@@ -309,7 +327,7 @@ def advance(
             put(knot.end_bend, scaled(bend, -1.0))
         q = shifted(p, move, 1.0)
         carrier.time = min(until, carrier.time + h) if until - carrier.time - h > 1e-9 else until
-        carrier.clearance -= distance
+        carrier.clearance, promised = carrier.clearance - distance, promised + h * speed
         if loss > 0.0:
             carrier.charge *= math.exp(-math.hypot(per_time * h, traps.rates[species, inactive, 1] * length(move)))
         if carrier.pressed and kind == FREE:

@@ -19,7 +19,8 @@ FREE, CONDUCTOR, BARE, SEAM = range(4)
 ZERO = (0.0, 0.0, 0.0)
 SKIN = 2e-6
 """Carriers stay this far inside the crystal, in mm."""
-_PROBE = 1e-4
+PROBE = 1e-4
+"""The move, in mm, by which a carrier feels for the surface that holds it."""
 
 
 class Walls(NamedTuple):
@@ -81,11 +82,19 @@ def unit(v: Vector) -> Vector:
 @lean_kernel
 def settled(crystal: Array, p: Vector, otherwise: Vector) -> Vector:
     """The point itself if it lies under the skin, or else a near one that does: on a face, an edge or a corner."""
+    last_normal, last_push = ZERO, 0.0
     for _ in range(40):
         distance, gradient, _ = nearest(crystal, p, math.inf)
         if distance < -0.999 * SKIN:
             return p
-        p = shifted(p, gradient, -(distance + SKIN) / (dot(gradient, gradient) + 1e-300))
+        normal, push = unit(gradient), (distance + SKIN) / (length(gradient) + 1e-300)
+        # Outside a second face, the nearest point is on their edge: go there along the first.
+        along = shifted(normal, last_normal, -dot(normal, last_normal))
+        if dot(along, along) > 1e-3 and last_push * dot(along, along) > push * dot(normal, last_normal):
+            p = shifted(p, along, -push / dot(along, along))
+        else:
+            p = shifted(p, normal, -push)
+        last_normal, last_push = normal, push
     return p if nearest(crystal, p, math.inf)[0] <= 0.0 else otherwise
 
 
@@ -128,7 +137,9 @@ def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, in
     if owner != NOBODY:
         return CONDUCTOR, entry * reach, ZERO, owner
     if fraction > 1.0:
-        return FREE, 1.0, ZERO, NOBODY
+        if nearest(walls.crystal, q, 1.0)[0] < -0.5 * SKIN:
+            return FREE, 1.0, ZERO, NOBODY
+        fraction = 1.0  # a grazing move could otherwise slip out between two steps
     there = shifted(p, d, fraction)
     normal = unit(nearest(walls.crystal, shifted(there, unit(d), 0.1 * SKIN), math.inf)[1])
     owner = covering(walls.conductors, there, normal)
@@ -140,28 +151,33 @@ def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, in
 @lean_kernel
 def blocked_direction(crystal: Array, p: Vector, v: Vector) -> Vector:
     """The unit vector along the part of v that the surface at p stops, or zero. It serves for edges and corners too."""
-    probe = shifted(p, unit(v), _PROBE)
+    probe = shifted(p, unit(v), PROBE)
     blocked = between(settled(crystal, probe, p), probe)
     return unit(blocked) if dot(blocked, v) > 0.0 and length(blocked) > 2e-3 * SKIN else ZERO
 
 
 @lean_kernel
-def start_point(walls: Walls, p: Vector) -> Vector:
-    """A deposit on a surface, moved just clear of it, so that a contact takes only the carrier that it attracts."""
-    distance, outwards, _ = nearest(walls.crystal, p, math.inf)
-    if distance > -TOUCH_DISTANCE:
+def start_point(walls: Walls, given: Vector) -> tuple[Vector, int, float]:
+    """A deposit on a surface, moved just clear of it, so that a contact takes only the carrier that it attracts.
+
+    Then the conductor, if it lies on one with no free crystal beside it; and the distance to the nearest surface.
+    """
+    depth, outwards, _ = nearest(walls.crystal, given, math.inf)
+    p = given
+    if depth > -TOUCH_DISTANCE:
         p = settled(walls.crystal, p, p)
         # A sheet that is typed a hair too deep lies on the surface: the film over it is no dead layer.
-        below = shifted(p, unit(outwards), -TOUCH_DISTANCE - distance)
+        below = shifted(p, unit(outwards), -TOUCH_DISTANCE - depth)
         if first_entry(walls.conductors, p, below)[1] != NOBODY and owner_at(walls.conductors, below, SKIN) == NOBODY:
             entry = first_entry(walls.conductors, below, p)[0]
             p = settled(walls.crystal, shifted(shifted(below, between(below, p), min(entry, 1.0)), outwards, -SKIN), p)
-    for _ in range(4):
-        distance, away, _ = nearest(walls.conductors, p, SKIN)
+    for _ in range(8):
+        distance, away, _ = nearest(walls.conductors, p, math.inf)
         if distance > 0.5 * SKIN:
-            break
+            return p, NOBODY, min(distance, -depth) if p == given else 0.0
         p = settled(walls.crystal, shifted(p, unit(away), SKIN - distance), p)
-    return p
+    owner = owner_at(walls.conductors, p, SKIN)
+    return p if owner == NOBODY else given, owner, 0.0
 
 
 @lean_kernel
