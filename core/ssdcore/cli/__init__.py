@@ -13,6 +13,8 @@ from ssdcore.runtime.monitor import Cancelled
 COMMANDS = [
     "examples",
     "check",
+    "solve",
+    "scan",
     "convert",
     "schema",
 ]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
+    from ssdcore.fields.result import Fields
     from ssdcore.model.detector import Detector
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A detector file, an example's name, or saved fields.")]
@@ -16,6 +17,8 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Give one of the file's parameters another value. Repeatable."),
 ]
+Bias = Annotated[float | None, typer.Option("--bias", metavar="V", help="In volts; the file's own by default.")]
+Quality = Annotated[str | None, typer.Option("--quality", metavar="Q", help="draft, normal (the default) or fine.")]
 
 
 def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
@@ -35,6 +38,27 @@ def load_detector(file: str, settings: Sequence[str] | None = None) -> "Detector
     from ssdcore.formats.loading import load
 
     return load(file, parse_settings(settings))
+
+
+def solved_fields(
+    file: str,
+    settings: Sequence[str] | None = None,
+    bias: float | None = None,
+    quality: str | None = None,
+    method: str = "multigrid",
+) -> "Fields":
+    """Saved fields are used as they are, unless another bias, quality or method is asked for."""
+    from ssdcore.fields.solving import solve
+    from ssdcore.formats.loading import is_hdf5
+    from ssdcore.formats.saved_fields import load_fields
+
+    if settings or not is_hdf5(Path(file)):
+        return solve(load_detector(file, settings), bias, quality or "normal", method)
+    fields = load_fields(file)
+    bias = fields.bias if bias is None else bias
+    if quality not in (None, fields.quality) or method != "multigrid":
+        return solve(fields.detector, bias, quality or fields.quality, method)
+    return fields if bias == fields.bias else fields.at_bias(bias)
 
 
 def check_output(path: Path, suffixes: Sequence[str], inputs: Sequence[str | Path] = ()) -> None:

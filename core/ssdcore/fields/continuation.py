@@ -1,4 +1,4 @@
-"""The crystal's side of a solution, continued to the nodes just outside so that it can be interpolated up to the surface."""
+"""The crystal's side of a solution, continued to the nodes just outside so that it interpolates up to the surface."""
 
 import numpy as np
 

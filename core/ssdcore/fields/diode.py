@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssdcore.fields.doping import Doping, dope
-from ssdcore.fields.drainage import pit_ranges
+from ssdcore.fields.drainage import pit_ranges, reaches_bulk
 from ssdcore.fields.level import Level
 from ssdcore.fields.obstacle import Obstacle, Settled
 from ssdcore.fields.system import TOLERANCE, Solution, System
@@ -124,7 +124,14 @@ class Diode:
         carriers = doping.carriers * ~doping.in_bulk if layer_only else doping.carriers
         network = wedge.discretisation.network
         return Obstacle(
-            network, wedge.links, wedge.outlets, doping.charge, doping.fixed_charge, carriers, self.level.method
+            network,
+            wedge.links,
+            wedge.outlets,
+            doping.charge,
+            doping.fixed_charge,
+            carriers,
+            wedge.discretisation.bare,
+            self.level.method,
         )
 
     def _start(self, bias: float, layer_only: bool) -> tuple[Array, Array]:
@@ -154,7 +161,15 @@ class Diode:
         return 1 - np.clip(np.divide(settled.mobile, size, out=np.zeros(size.shape), where=size > 0), 0, 1)
 
     def is_linear(self, bias: float) -> bool:
-        return not self.has_layer and not self.pits.at(bias).any()
+        """Whether every impurity is ionised. Pits that lie wholly in a bare surface hold next to nothing."""
+        if self.has_layer or (self.pits.at(bias) & ~self.pits.bare).any():
+            return False
+        pits, bare = self.pits.node[self.pits.at(bias)], self.wedge.discretisation.bare.ravel()
+        for kind in np.unique(self.doping.carriers.take(pits)):
+            v = kind * self.basis[0].plus(bias, self.basis[1]).values.ravel()
+            if reaches_bulk(self.wedge.links, bare, v, pits[self.doping.carriers.take(pits) == kind]):
+                return False
+        return True
 
     def state(self, bias: float) -> State:
         if self.is_linear(bias):

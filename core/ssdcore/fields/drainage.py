@@ -145,6 +145,27 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
 
 
 @kernel
+def reaches_bulk(links: Array, bare: Array, v: Array, pits: Array) -> bool:
+    """Whether any of these pits at a bare surface, filled until it spills, covers a node that is not at the surface."""
+    found, heap, seen = np.empty(26, np.int64), np.empty(len(v), np.int64), np.zeros(len(v), np.int32)
+    for n in range(len(pits)):
+        heap[0], seen[pits[n]], size = pits[n], n + 1, 1
+        while size:
+            size -= 1
+            node = _pop(heap, size, v)
+            if v[node] < v[pits[n]]:
+                break
+            if not bare[node]:
+                return True
+            for m in range(neighbours(links, node, found)):
+                if seen[found[m]] != n + 1:
+                    seen[found[m]] = n + 1
+                    _push(heap, size, found[m], v)
+                    size += 1
+    return False
+
+
+@kernel
 def shore(links: Array, nodes: Array, labels: Array) -> Array:
     """The nodes next to those of one part."""
     found, beside = np.empty(26, np.int64), np.zeros(len(labels), np.bool_)

@@ -97,6 +97,13 @@ class Grid:
     def points(self, nodes: Array) -> Array:
         return to_cartesian(self.coordinates(nodes), self.cylindrical)
 
+    def position(self, node: int) -> Vector:
+        """To tell the user: at φ = 0 where nothing varies with φ."""
+        coordinates = self.coordinates(np.array([node]))
+        coordinates[:, 1] *= self.has_pole or not self.cylindrical
+        x, y, z = to_cartesian(coordinates, self.cylindrical)[0].tolist()
+        return x, y, z
+
     def share_pole(self, values: Array) -> Array:
         """Spreads a quantity that adds up evenly over the copies of the axis' nodes, in place."""
         if self.has_pole:

@@ -18,7 +18,7 @@ def _sentence(text: str) -> str:
 
 
 def cut_parts(scene: Scene) -> Iterator[Problem]:
-    """A doubt for each part that reaches beyond a side of the world, other than one where it goes on as its own image."""
+    """A doubt for each part that reaches beyond a side of the world, unless it goes on there as its own image."""
     axes = scene.detector.world.axes
     ends = np.array([[side not in ("reflecting", "periodic") for side in (axis.low, axis.high)] for axis in axes])
     if scene.cylindrical:
@@ -77,7 +77,10 @@ def _unseen_parts(wedge: Wedge) -> Iterator[Problem]:
             coordinates[:, 1] = grid.ticks[1][0] + (coordinates[:, 1] - grid.ticks[1][0] + 1e-9) % (2 * np.pi)
         nodes = (np.searchsorted(grid.ticks[a], coordinates[:, a]).clip(max=grid.shape[a] - 1) for a in range(3))
         if len(points) and metal[tuple(nodes)].mean() < 0.9:
-            message = f"{part.label} is too thin for the grid, which would lose much of it. Make it thicker, line it up with the grid's axes, or use a finer quality."
+            message = (
+                f"{part.label} is too thin for the grid, which would lose much of it."
+                " Make it thicker, line it up with the grid's axes, or use a finer quality."
+            )
             yield Problem.at(part.source, _sentence(message))
 
 

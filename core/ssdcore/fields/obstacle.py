@@ -41,6 +41,7 @@ class Obstacle:
     charge: Array
     fixed_charge: Array
     carriers: Array
+    bare: Array
     method: str
 
     def _flood(self, solution: Solution, kind: int) -> tuple[Array, Array]:
@@ -108,7 +109,7 @@ class Obstacle:
                 break
         for part in pockets[_TRACKED_POCKETS:].tolist():
             step = self._spill_step(labels, part, int(kinds[part]), solution, floods[int(kinds[part])], None)
-            if abs(step) > slack:
+            if abs(step) > 100 * slack:
                 solution.values.flat[np.flatnonzero(labels == part)] += step
                 level = False
         return solution, floods, level
@@ -119,12 +120,29 @@ class Obstacle:
         defect(0, len(left), network.conductance, network.grounding, solution.values, source, left)
         return -held * network.grid.share_pole(left)
 
+    def _drop_specks(self, following: Array, held: Array, dropped: Array) -> None:
+        """Frees the sets that lie wholly in a bare surface, since the steps of a slanted one make many such pits.
+
+        A set that comes back from the bulk after it was freed twice is a true film of carriers, and stays.
+        """
+        nodes = np.flatnonzero(following)
+        if not self.bare.take(nodes).any():
+            return
+        labels = np.empty(following.size, dtype=np.int64)
+        label_parts(self.links, following.ravel(), labels)
+        was_held = held.take(nodes) != 0
+        true = ~self.bare.take(nodes) | (was_held & (dropped[nodes] >= 2))
+        specks = np.bincount(labels[nodes], true)[labels[nodes]] == 0
+        following.flat[nodes[specks]] = 0
+        dropped[nodes[specks & was_held]] += 1
+
     def settle(self, potentials: Array, guess: Array, held: Array, tolerance: float = TOLERANCE) -> Settled:
         """`guess` and `held` only say where to start."""
         network, grid, charge = self.network, self.network.grid, self.charge + self.fixed_charge
         scale = max(float(np.abs(potentials).max()), 1.0)
         slack = 10 * tolerance * scale
         u, held = guess, np.where(held == self.carriers, held, 0).astype(np.int8)
+        dropped, levels_of_caught = np.zeros(held.size, dtype=np.int8), np.zeros(held.shape)
         for step in range(_MOST_STEPS):
             labels, kinds, levels, anchored = self._levels(u, held, potentials, slack)
             owner = np.where(labels < 0, -1, labels + network.conductors).astype(np.int32).reshape(grid.shape)
@@ -144,15 +162,14 @@ class Obstacle:
                 topple(self.links, network.conductance.reshape(3, -1), following.ravel(), spare, waiting, len(short))
                 if grid.has_pole:
                     following[0] *= following[0].all(axis=0)
-            caught = 0
             for kind, (fill, _) in floods.items():
                 nodes = np.flatnonzero((fill > kind * u.ravel() + slack) & (fill < np.inf))
                 nodes = nodes[(self.carriers.take(nodes) == kind) & (held.take(nodes) == 0)]
-                following.flat[nodes], u.flat[nodes] = kind, kind * fill[nodes]
-                caught += len(nodes)
-            if level and not caught and not len(short):
+                following.flat[nodes], levels_of_caught.flat[nodes] = kind, kind * fill[nodes]
+            self._drop_specks(following, held, dropped)
+            if level and np.array_equal(following, held):
                 return Settled(Solution(u, solution.potentials[: network.conductors]), held, mobile)
-            held = following
+            u, held = np.where(following * (held == 0), levels_of_caught, u), following
         raise ConvergenceError(
             "The undepleted region did not settle. Try a slightly different bias or another quality."
         )

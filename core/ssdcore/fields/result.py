@@ -204,12 +204,7 @@ class Fields:
             least = np.where(diode.doping.in_bulk, state.fraction, 1.0)
             neutral = np.flatnonzero(least <= least.min() + 1e-3)
             strength, node = 0.0, neutral[len(neutral) // 2] if least.min() < 0.99 else node
-        coordinates = diode.wedge.grid.coordinates(np.array([node]))[0]
-        if diode.level.scene.cylindrical:
-            radius, phi = coordinates[0], 0.0 if self.grid_shape[1] == 1 else coordinates[1]
-            coordinates[:2] = radius * math.cos(phi), radius * math.sin(phi)
-        x, y, z = coordinates.tolist()
-        return WeakestField(strength, (x, y, z))
+        return WeakestField(strength, diode.wedge.grid.position(node))
 
     @lazy
     def tables(self) -> Tables:
@@ -244,7 +239,7 @@ class Fields:
     def error_estimate(self) -> ErrorEstimate:
         """From the change against a grid with every other tick.
 
-        The error falls as h² where the field is smooth, but only as h at a contact's rim: the estimate assumes the latter.
+        The error falls as h² where the field is smooth and as h at a contact's rim. The estimate assumes the latter.
         """
         if (coarser := self._diode.coarser) is None:
             raise ValueError("The grid is too small to estimate its error. Use a finer quality.")

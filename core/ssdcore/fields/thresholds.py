@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ssdcore.fields.cuts import SQUARENESS
 from ssdcore.fields.diode import Diode, Pits
 from ssdcore.fields.doping import ELECTRONS
 from ssdcore.fields.iteration import ConvergenceError
@@ -50,7 +51,7 @@ def polarity_of(diode: Diode, bias: float) -> int:
 
 
 def junction_polarity(diode: Diode) -> int | None:
-    """The polarity that reverse-biases a p-n crystal: one where the biased contacts lie on one type, the rest on the other."""
+    """The polarity of reverse bias, if the biased contacts lie on one type of crystal and the rest on the other."""
     wedge = diode.wedge
     ties = wedge.outlets
     kind, area = diode.doping.carriers.take(ties.node), wedge.discretisation.tie_volume[wedge.is_outlet]
@@ -119,24 +120,39 @@ def depletion_threshold(diode: Diode, polarity: int) -> Threshold:
         return Threshold(None, note)
     rest = rest_bias(diode.detector)
     pits = _with_layer(diode, polarity, rest) if diode.has_layer else diode.pits
-    size, with_surface = _last_pit(pits, polarity, rest, ~pits.bare), _last_pit(pits, polarity, rest)
+    size = _last_pit(pits, polarity, rest, ~pits.bare)
 
     def is_depleted(size: float) -> bool:
         return diode.state(rest + polarity * size).is_depleted
 
-    if size < _HOPELESS and with_surface > 1.002 * size:
-        # A pit at a bare surface may be only a film of carriers, or may reach into the bulk: solving tells.
-        before, size = size, min(with_surface, max(size * 1.002, 1e-3))
-        while size < _HOPELESS and not is_depleted(size):
-            before, size = size, min(2 * size, with_surface) if size < with_surface else math.inf
-        if size < _HOPELESS:
-            size = bisect(is_depleted, before, size, 1e-3, "depletion voltage")
-    elif size < _HOPELESS:
-        size = with_surface
+    # A pit at a bare surface may be only a film of carriers, or may reach into the bulk: solving tells.
+    probe = max(size * 1.002, 1e-3)
+    if size < _HOPELESS and pits.at(rest + polarity * probe).any() and not is_depleted(probe):
+        while 2 * probe < _HOPELESS and not is_depleted(2 * probe):
+            probe *= 2
+        size = bisect(is_depleted, probe, 2 * probe, 1e-3, "depletion voltage") if 2 * probe < _HOPELESS else math.inf
     if size >= _HOPELESS:
-        last = diode.wedge.grid.points(pits.node[[np.argmax(pits.reach(polarity))]])[0]
-        return Threshold(None, f"No bias of this polarity depletes the crystal near {np.round(last, 2).tolist()} mm.")
-    return Threshold(rest + polarity * size)
+        last = _place(diode, pits.node[np.argmax(pits.reach(polarity))])
+        return Threshold(None, f"No bias of this polarity depletes the crystal near {last}.")
+    return Threshold(rest + polarity * size, _corner_note(diode, pits, polarity, polarity * rest + 0.98 * size))
+
+
+def _place(diode: Diode, node: int) -> str:
+    return "({:.3g}, {:.3g}, {:.3g}) mm".format(*np.round(diode.wedge.grid.position(node), 3))
+
+
+def _corner_note(diode: Diode, pits: Pits, polarity: int, late: float) -> str | None:
+    discretisation = diode.wedge.discretisation
+    last = pits.node[~pits.bare & (pits.reach(polarity) >= late)]
+    last = last[discretisation.rows.take(last) >= 0]
+    # Over the edges that meet one flat face, the squared cosines add up to 1 at the most.
+    cornered = last[discretisation.cuts[discretisation.rows.take(last), :, SQUARENESS].sum(axis=1) > 1.5]
+    if not len(cornered):
+        return None
+    return (
+        f"The last undepleted speck lies in a corner of a contact, at {_place(diode, cornered[0])}. The field vanishes"
+        " there, so the depletion voltage creeps up with each finer grid. Round the corner, or go by the active volume."
+    )
 
 
 def pinch_off_voltage(diode: Diode, polarity: int, depletion_voltage: float) -> float | None:

@@ -1,0 +1,84 @@
+"""`ssdcore solve`"""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
+
+if TYPE_CHECKING:
+    from ssdcore.fields.result import ErrorEstimate, Fields
+
+_WIDEST_MATRIX = 8
+
+
+def _summary(fields: "Fields", errors: "ErrorEstimate | None") -> dict[str, Any]:
+    summary = {
+        "name": fields.detector.name,
+        "bias_V": fields.bias,
+        "is_depleted": fields.is_depleted,
+        "depletion_voltage_V": fields.depletion_voltage,
+        "active_volume_cm3": fields.active_volume,
+        "contact_ids": fields.detector.contact_ids,
+        "capacitance_matrix_pF": fields.capacitance_matrix.tolist(),
+        "grid_shape": fields.grid_shape,
+    }
+    if errors is not None:
+        summary["depletion_voltage_error_V"] = errors.depletion_voltage
+        summary["capacitance_matrix_error_pF"] = errors.capacitance_matrix.tolist()
+    return summary
+
+
+def _print(fields: "Fields", errors: "ErrorEstimate | None") -> None:
+    print(f"{fields.detector.name} at {fields.bias:g} V: {fields.state}")
+    print(f"  grid: {' × '.join(map(str, fields.grid_shape))} nodes ({fields.quality})")
+    if fields.state == "forward biased":
+        return
+    if (voltage := fields.depletion_voltage) is None:
+        print("  depletion voltage: none of this polarity")
+    else:
+        margin = f" ± {errors.depletion_voltage:.2g}" if errors and errors.depletion_voltage is not None else ""
+        print(f"  depletion voltage: {voltage:.5g}{margin} V")
+    if fields.pinch_off_voltage is not None:
+        print(f"  pinch-off voltage: {fields.pinch_off_voltage:.4g} V")
+    print(f"  active volume: {fields.active_volume:.5g} of {fields.crystal_volume:.5g} cm³")
+    if fields.crystal_volume:
+        strength, (x, y, z) = fields.weakest_field
+        print(f"  weakest bulk field: {strength:.4g} V/mm at ({x:z.2f}, {y:z.2f}, {z:z.2f}) mm")
+    ids, matrix = fields.detector.contact_ids, fields.capacitance_matrix
+    if len(ids) > _WIDEST_MATRIX:
+        print(f"  capacitance across the bias: {fields.capacitance:.5g} pF (--json gives the whole matrix)")
+        return
+    for title, values in (("capacitance matrix", matrix), ("its error", errors and errors.capacitance_matrix)):
+        if values is not None:
+            print(f"  {title} (pF):")
+            print(" " * 10 + "".join(f"{contact_id:>12}" for contact_id in ids))
+            for contact_id, row in zip(ids, values, strict=True):
+                print(f"{contact_id:>10}" + "".join(f"{value:12.5g}" for value in row))
+
+
+def command(
+    file: File,
+    bias: Bias = None,
+    quality: Quality = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FIELDS.h5", help="Save the fields.")] = None,
+    method: Annotated[str, typer.Option(metavar="M", help="multigrid, or sor as a cross-check.")] = "multigrid",
+    errors: Annotated[bool, typer.Option("--errors", help="Estimate the errors that the grid leaves.")] = False,
+    settings: Settings = None,
+) -> None:
+    """Solve the fields: depletion, active volume and capacitances."""
+    from ssdcore.formats.saved_fields import save_fields
+
+    if output is not None:
+        check_output(output, ("h5", "hdf5", "lh5"), [file])
+    fields = solved_fields(file, settings, bias, quality, method)
+    estimate = fields.error_estimate() if errors else None
+    if output is not None:
+        save_fields(fields, output)
+    if as_json:
+        print(json.dumps(_summary(fields, estimate)))
+    else:
+        _print(fields, estimate)

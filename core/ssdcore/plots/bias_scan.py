@@ -1,0 +1,33 @@
+"""The figure of a bias scan."""
+
+from typing import TYPE_CHECKING
+
+from ssdcore.plots.style import contact_colour, new_figure, plain
+from ssdcore.studies.bias_scan import BiasScan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def bias_scan_figure(scan: BiasScan) -> "Figure":
+    figure = new_figure(6.5, 7.0)
+    panels = figure.subplots(3, sharex=True)
+    curves = {
+        "Capacitance (pF)": scan.capacitance,
+        "Active volume (cm³)": scan.active_volume,
+        "Weakest bulk field (V/mm)": scan.weakest_field,
+    }
+    full = scan.depletion_voltage
+    for axes, (label, values) in zip(panels, curves.items(), strict=True):
+        axes.plot(scan.bias, values, ".-", color=contact_colour(0))
+        axes.set_ylabel(label)
+        axes.grid(alpha=0.3)
+        if full and scan.bias.min() <= full <= scan.bias.max():
+            axes.axvline(full, color="grey", linestyle="--", label=f"Depleted at {full:.5g} V")
+    if (scan.capacitance > 0).any():
+        panels[0].set_yscale("log")
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend()
+    panels[0].set_title(plain(scan.name))
+    panels[-1].set_xlabel("Bias (V)")
+    return figure
