@@ -2,6 +2,7 @@
 
 import time
 
+import shiboken6
 from PySide6.QtCore import QEvent, QEventLoop, QPointF, QSize, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QToolButton
@@ -30,7 +31,9 @@ Button = QMessageBox.StandardButton
 def pause(milliseconds):
     """Unlike QTest.qWait, this lets other threads have the interpreter."""
     loop = QEventLoop()
-    QTimer.singleShot(milliseconds, Qt.TimerType.PreciseTimer, loop, loop.quit)
+    timer = QTimer(singleShot=True, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(loop.quit)
+    timer.start(milliseconds)
     loop.exec()
 
 
@@ -71,6 +74,8 @@ class Driver:
         self.settle()
 
     def close(self):
+        if not shiboken6.isValid(self.window):
+            return
         if self.window.isVisible():
             if self.state.documents.modified:
                 self.answer(Button.Discard)

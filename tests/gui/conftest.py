@@ -1,0 +1,63 @@
+import os
+import threading
+
+import psutil
+import pytest
+
+from gui.display import ensure_display
+
+os.environ["NUMBA_THREADING_LAYER"] = "workqueue"  # the layer that aborts if two parallel kernels meet
+
+
+@pytest.fixture(scope="session")
+def display():
+    ensure_display()
+
+
+@pytest.fixture(scope="session")
+def qapp_args(display):
+    from PySide6.QtCore import QCoreApplication, Qt
+
+    QCoreApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    return ["ssdgui"]
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setenv("SSDGUI_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def new_window(qtbot):
+    """Makes drivers, and fails the test if a thread or a process outlives their windows."""
+    from gui.driver import Driver
+
+    drivers, children = [], set(psutil.Process().children())
+
+    def make(size=(1366, 768), without=("3D", "C-V")):
+        drivers.append(Driver(size, without))
+        return drivers[-1]
+
+    yield make
+    for driver in drivers:
+        driver.close()
+    assert not [thread.name for thread in threading.enumerate() if thread.name.startswith("ssdgui")]
+    assert set(psutil.Process().children()) <= children
+
+
+@pytest.fixture
+def ui(new_window, plates):
+    """A window on the solved plates, without the two panels that cost most."""
+    driver = new_window()
+    driver.open(plates)
+    return driver
+
+
+@pytest.fixture
+def plates(tmp_path):
+    from gui.detectors import PLATES
+
+    path = tmp_path / "plates.yaml"
+    path.write_text(PLATES, encoding="utf-8")
+    return path
