@@ -22,7 +22,9 @@ def test_an_error_is_marked_and_the_last_good_detector_stays(ui, tmp_path):
     assert "Nothing was exported" in ui.alert
 
     ui.editor.editor.go_to(1)
-    ui.click(ui.editor.problems.viewport(), ui.editor.problems.visualItemRect(ui.editor.problems.item(0)).center().toPointF())
+    ui.click(
+        ui.editor.problems.viewport(), ui.editor.problems.visualItemRect(ui.editor.problems.item(0)).center().toPointF()
+    )
     assert ui.editor.editor.line == line
     while ui.state.documents.modified:
         QTest.keyClick(ui.editor.editor, Qt.Key.Key_Z, CTRL)
@@ -120,7 +122,10 @@ def test_completion_find_and_comment(ui):
     [
         ("gr|", "grid: "),
         ("grid:\n  coordinates: cy|", "cylindrical"),
-        ("detectors:\n  - semiconductor:\n      material: Si\n    contacts:\n      - id: 1\n        pot|", "potential: "),
+        (
+            "detectors:\n  - semiconductor:\n      material: Si\n    contacts:\n      - id: 1\n        pot|",
+            "potential: ",
+        ),
         ("detectors:\n- contacts:\n  - geometry:\n      tube: {r: {from: 1, to: 2}, ori|", "origin: "),
         ("detectors:\n  - semiconductor:\n      impurity_density:\n        gr|\n        name: linear", "gradient: "),
         ("grid: # coo|", None),

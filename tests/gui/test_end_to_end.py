@@ -20,7 +20,9 @@ ROOT = Path(__file__).parents[2]
 
 def run(*arguments, **options):
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (ROOT / "core", ROOT)))}
-    return subprocess.run([sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True, **options)
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)], env=environment, capture_output=True, text=True, **options
+    )
 
 
 def number(text):
@@ -125,7 +127,11 @@ def test_script_reproduces_the_screen(ui, tmp_path):
     ui.settle()
     assert ui.state.pulse_freshness == CURRENT
     script = ui.export("Save a Python script", tmp_path / "screen.py")
-    done = run("-c", f"exec(open({str(script)!r}, encoding='utf-8').read()); open('text', 'w', encoding='utf-8').write(TEXT)", cwd=tmp_path)
+    done = run(
+        "-c",
+        f"exec(open({str(script)!r}, encoding='utf-8').read()); open('text', 'w', encoding='utf-8').write(TEXT)",
+        cwd=tmp_path,
+    )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "text").read_text(encoding="utf-8") == ui.state.documents.main.text
     _, bottom, _ = np.loadtxt(tmp_path / "pulses.csv", delimiter=",", skiprows=1).T

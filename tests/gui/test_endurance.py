@@ -55,7 +55,9 @@ def test_500_random_actions(new_window, plates, tmp_path):
 
     def edit():
         gap, volts = chance.randint(6, 14), chance.choice([300, 1000, -500])
-        text = detectors.PLATES.replace("value: 10,", f"value: {gap},").replace("potential: 1000", f"potential: {volts}")
+        text = detectors.PLATES.replace("value: 10,", f"value: {gap},").replace(
+            "potential: 1000", f"potential: {volts}"
+        )
         ui.editor.editor.replace_text(text if chance.random() < 0.8 else text.replace("tempera", "tmpera"))
 
     def somewhere():
@@ -116,7 +118,11 @@ def test_200_reloads_leave_memory_flat(new_window, plates):
         ui.settle()
         gc.collect()
         family = psutil.Process(), *psutil.Process().children()
-        return sum(each.memory_info().rss for each in family) / 1e6, len(QApplication.allWidgets()), len(gc.get_objects())
+        return (
+            sum(each.memory_info().rss for each in family) / 1e6,
+            len(QApplication.allWidgets()),
+            len(gc.get_objects()),
+        )
 
     (memory, widgets, objects), after = reload(20), reload(200)
     assert after[0] - memory < 30 and after[1] <= widgets and after[2] - objects < 4000

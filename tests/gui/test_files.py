@@ -51,7 +51,9 @@ def test_an_example_is_saved_under_a_new_name(new_window, tmp_path):
     ui.answer(tmp_path / "mine")
     ui.menu_action("Save").trigger()
     assert "name: Mine" in (tmp_path / "mine.yaml").read_text(encoding="utf-8")
-    assert "name: Planar" in shipped.read_text(encoding="utf-8") and ui.window.files.recent == [str(tmp_path / "mine.yaml")]
+    assert "name: Planar" in shipped.read_text(encoding="utf-8") and ui.window.files.recent == [
+        str(tmp_path / "mine.yaml")
+    ]
 
 
 def test_a_change_on_disk_is_noticed(ui, plates):
@@ -117,7 +119,9 @@ def test_a_project_reopens_the_same(ui, new_window, plates, tmp_path):
 
     other = new_window()
     other.open(path)
-    assert json.loads(json.dumps(vars(other.window.files.project()))) == json.loads(json.dumps(vars(ui.window.files.project())))
+    assert json.loads(json.dumps(vars(other.window.files.project()))) == json.loads(
+        json.dumps(vars(ui.window.files.project()))
+    )
     assert other.solver.pulses.recorded.total[1] == pytest.approx(ui.solver.pulses.recorded.total[1], abs=1e-3)
     assert other.slice.frame.settings == ui.slice.frame.settings and len(other.pulses.overlays) == 1
 
@@ -133,7 +137,12 @@ def test_the_sample_project_opens_when_dropped(new_window):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"version": 99}, "newer"), ({"deposits": [[1]]}, "damaged"), ({"tuning": {"bias": "x"}}, "bias"), ({"panels": {"3D": {"cut": 1}}}, "3D")],
+    [
+        ({"version": 99}, "newer"),
+        ({"deposits": [[1]]}, "damaged"),
+        ({"tuning": {"bias": "x"}}, "bias"),
+        ({"panels": {"3D": {"cut": 1}}}, "3D"),
+    ],
 )
 def test_a_bad_project_is_named(new_window, tmp_path, change, cause):
     ui, path = new_window(), tmp_path / "bad.ssdproj"
@@ -147,7 +156,9 @@ def test_exports(ui, tmp_path):
     ui.settle()
     for what in ("slice", "pulses"):
         for suffix, start in ((".png", b"\x89PNG"), (".svg", b"<?xml"), (".pdf", b"%PDF")):
-            assert ui.export(f"Save the {what} as a figure", tmp_path / f"{what}{suffix}").read_bytes().startswith(start)
+            assert (
+                ui.export(f"Save the {what} as a figure", tmp_path / f"{what}{suffix}").read_bytes().startswith(start)
+            )
     assert Image.open(tmp_path / "slice.png").width > 1000 and "Charge (keV)" in (tmp_path / "pulses.svg").read_text()
     ui.menu_action("Copy the pulses").trigger()
     ui.settle()
@@ -155,7 +166,9 @@ def test_exports(ui, tmp_path):
     QGuiApplication.clipboard().clear()
     arrays = np.load(ui.export("Save the slice as arrays", tmp_path / "slice.npz"))
     inside = arrays["in_crystal"]
-    assert arrays["values"][inside] == pytest.approx(detectors.potential(1000, arrays["points_mm"][inside][:, 2]), abs=0.5)
+    assert arrays["values"][inside] == pytest.approx(
+        detectors.potential(1000, arrays["points_mm"][inside][:, 2]), abs=0.5
+    )
     assert read_pulse(ui.export("Save the pulses as numbers", tmp_path / "pulses.lh5"))[1][1][-1] == pytest.approx(1000)
     assert b"weighting_potential_2" in ui.export("Save the fields for ParaView", tmp_path / "grid.vts").read_bytes()
     ui.drag_bias(800)

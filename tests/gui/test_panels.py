@@ -150,7 +150,10 @@ def test_deposits_are_placed_dragged_edited_and_undone(ui):
     for refused in ("50", "1,5", "nan"):
         ui.events.table.item(0, 2).setText(refused)
     ui.settle()
-    assert ui.solver.pulses.event.signals[1][-1] == pytest.approx(1662) and ui.events.figures["Amplitude"].text() == "1662 keV"
+    assert (
+        ui.solver.pulses.event.signals[1][-1] == pytest.approx(1662)
+        and ui.events.figures["Amplitude"].text() == "1662 keV"
+    )
     assert float(ui.events.table.item(0, 2).text()) == pytest.approx(2, abs=0.1)
     ui.trigger(ui.events.undo)
     ui.slice.canvas.setFocus()
@@ -209,12 +212,16 @@ def test_pinned_and_measured_pulses(ui, tmp_path):
     ui.settle()
     time = np.arange(0, 20_000, 10.0)
     adc = [8000 - 3000 * detectors.pulse(1000, ui.state.deposits.all[0].z, min(max(t - 9000, 0), 2000)) for t in time]
-    np.savetxt(tmp_path / "scope.csv", np.column_stack([time / 1000, adc]), delimiter=",", header="time_us,adc", comments="")
+    np.savetxt(
+        tmp_path / "scope.csv", np.column_stack([time / 1000, adc]), delimiter=",", header="time_us,adc", comments=""
+    )
     ui.answer(tmp_path / "scope.csv")
     ui.trigger(ui.pulses.load)
     ui.settle()
     pinned, measured, present = ui.pulses.view.chart.panes[0].curves
-    assert measured.label == "scope.csv, aligned" and measured.y == pytest.approx(np.interp(measured.x, present.x, present.y), abs=3)
+    assert measured.label == "scope.csv, aligned" and measured.y == pytest.approx(
+        np.interp(measured.x, present.x, present.y), abs=3
+    )
     assert abs(pinned.y - np.interp(pinned.x, present.x, present.y)).max() > 50
     ui.trigger(ui.pulses.unpin)
     assert len(ui.pulses.view.chart.panes[0].curves) == 1
