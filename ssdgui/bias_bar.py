@@ -4,7 +4,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ssdcore.studies.slices import V_PER_CM
-from ssdgui.freshness import CURRENT, UPDATING, Freshness, Level
+from ssdgui.freshness import Freshness, Level
 from ssdgui.state import State
 from ssdgui.widgets.basics import as_tip, column, label, row, set_tone
 from ssdgui.widgets.numbers import NumberSlider, digits
@@ -50,10 +50,7 @@ class BiasBar(QWidget):
 
     @property
     def freshness(self) -> Freshness:
-        summary = self.state.solver.summary
-        return max(
-            self.state.freshness, CURRENT if summary and summary.solution is self.state.solver.solution else UPDATING
-        )
+        return self.state.judged(self.state.solver.summary_freshness)
 
     def _tune(self, volts: float) -> None:
         self.state.tune("bias", volts)

@@ -114,11 +114,6 @@ class Jobs(QObject):
                 job.failed(Cancelled())
         self.changed.emit()
 
-    def report(self, title: str, error: Exception) -> None:
-        """Tell the user of a failure. A cancel is none."""
-        if not isinstance(error, Cancelled):
-            self.failed.emit(f"{title} failed. {explain(error)}" if title else explain(error))
-
     @property
     def active(self) -> list[Job]:
         return [job for job in (*self._running, *self._waiting.values()) if not job.is_cancelled]
@@ -176,7 +171,7 @@ class Jobs(QObject):
             elif job.failed:
                 job.failed(error)
             else:
-                self.report(job.title, error)
+                self.failed.emit(f"{job.title} failed. {explain(error)}" if job.title else explain(error))
         finally:
             self._start_next()
             self.changed.emit()

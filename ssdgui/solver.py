@@ -21,9 +21,12 @@ _REST_MS = 200
 """How long the controls rest before a preview is replaced."""
 
 
+def explain_halt(error: Exception) -> str:
+    return _CANCELLED if isinstance(error, Cancelled) else explain(error)
+
+
 class Solver(QObject):
     solved = Signal()
-    summarised = Signal()
     simulated = Signal()
     changed = Signal()
     """Any of those, or of the freshnesses."""
@@ -37,6 +40,7 @@ class Solver(QObject):
         self.fault = ""
         """Why the request is not being met."""
         self.pulse_fault = ""
+        self._summary_fault = ""
         self._jobs = jobs
         self._base: Solution | None = None
         self._solving: tuple | None = None
@@ -51,9 +55,9 @@ class Solver(QObject):
         for key in ("solve", "retune", "refine", "summary", "pulses", "pinch-off"):
             self._jobs.drop(key)
         self.request = self.solution = self.summary = self.pulses = self._base = self._solving = None
-        self.fault = self.pulse_fault = ""
+        self.fault = self.pulse_fault = self._summary_fault = ""
         self._pinch_off = (), None
-        for signal in (self.solved, self.summarised, self.simulated, self.changed):
+        for signal in (self.solved, self.simulated, self.changed):
             signal.emit()
 
     def ask(self, request: Request, may_solve: bool) -> None:
@@ -102,6 +106,12 @@ class Solver(QObject):
         if self.request is None or self._may_solve or self.fits(self._base):
             return UPDATING
         return stale("The geometry has changed: press Solve (F5).")
+
+    @property
+    def summary_freshness(self) -> Freshness:
+        if self.summary and self.summary.solution is self.solution:
+            return self.freshness
+        return max(self.freshness, stale(self._summary_fault) if self._summary_fault else UPDATING)
 
     @property
     def pulse_freshness(self) -> Freshness:
@@ -185,10 +195,8 @@ class Solver(QObject):
 
     def _fail(self, request: Request, error: Exception) -> None:
         self._solving = None
-        if isinstance(error, Cancelled):
-            self.fault = _CANCELLED
-        elif request is self.request:
-            self.fault = explain(error)
+        if isinstance(error, Cancelled) or request is self.request:
+            self.fault = explain_halt(error)
         self.changed.emit()
 
     def _accept(self, solution: Solution) -> None:
@@ -208,6 +216,7 @@ class Solver(QObject):
 
     def _summarise(self) -> None:
         assert self.solution
+        self._summary_fault = ""
         work, failed = partial(results.summarise, self.solution), self._lose_summary
         self._jobs.submit(
             "summary",
@@ -219,14 +228,13 @@ class Solver(QObject):
             patience=PATIENCE,
         )
 
-    def _accept_summary(self, summary: Summary | None) -> None:
+    def _accept_summary(self, summary: Summary) -> None:
         self.summary = summary
-        self.summarised.emit()
         self.changed.emit()
 
     def _lose_summary(self, error: Exception) -> None:
-        self._accept_summary(None)
-        self._jobs.report("Finding the capacitance", error)
+        self._summary_fault = explain_halt(error)
+        self.changed.emit()
 
     def _simulate(self) -> None:
         self.pulse_fault = ""
@@ -246,5 +254,5 @@ class Solver(QObject):
         self.changed.emit()
 
     def _lose_pulses(self, error: Exception) -> None:
-        self.pulse_fault = explain(error)
+        self.pulse_fault = explain_halt(error)
         self._accept_pulses(None)

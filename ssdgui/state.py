@@ -71,6 +71,8 @@ class State(QObject):
     """Any result or freshness changed."""
     layers_changed = Signal()
     """Emit it when a source in `slice_layers` has other layers to offer."""
+    resumed = Signal()
+    """The user pressed Solve: what was cancelled should start again."""
     notice = Signal(str)
     """A passing remark for the status bar."""
     alert = Signal(str)
@@ -136,11 +138,11 @@ class State(QObject):
     @property
     def freshness(self) -> Freshness:
         """Of `solver.solution`."""
-        return self.text_freshness if self.problems else max(self.text_freshness, self.solver.freshness)
+        return self.judged(self.solver.freshness)
 
     @property
     def pulse_freshness(self) -> Freshness:
-        return self.text_freshness if self.problems else max(self.text_freshness, self.solver.pulse_freshness)
+        return self.judged(self.solver.pulse_freshness)
 
     @property
     def placeholder(self) -> str:
@@ -157,6 +159,10 @@ class State(QObject):
     @property
     def is_settled(self) -> bool:
         return self.jobs.is_idle and not self._typing.isActive() and not self.solver.is_resting
+
+    def judged(self, freshness: Freshness) -> Freshness:
+        """That of a result, made worse if the text has moved on."""
+        return self.text_freshness if self.problems else max(self.text_freshness, freshness)
 
     def open(self, opening: Opening) -> None:
         self._opening = opening
@@ -215,6 +221,7 @@ class State(QObject):
             self._read()
         if not self._solve_when_read:
             self.solver.solve()
+            self.resumed.emit()
 
     def deposit_at(self, point: ArrayLike, energy: float = DEFAULT_ENERGY) -> Deposit | None:
         """None, and a notice, if the point lies outside the crystal."""

@@ -61,6 +61,7 @@ class MainWindow(QMainWindow):
         self.statusBar().setFixedHeight(self.job_status.cancel.sizeHint().height() + 8)
         self._remembers_layout = size is None
         self._lay_out(size)
+        self.state.jobs.changed.connect(self._offer_cancel)
         self.state.notice.connect(self._notify)
         self.state.alert.connect(self._alert)
         self.state.changed.connect(self._show_state)
@@ -141,9 +142,8 @@ class MainWindow(QMainWindow):
         menu.addSeparator()
         menu.addAction(action(self, "&Quit", self.close, keys="Ctrl+Q"))
         self._add_sections(bar.addMenu("&Edit"), [panel.edit_actions for panel in self.panels])
-        bar.addMenu("&Run").addActions(
-            [self.solve, action(self, "&Cancel", state.jobs.cancel, "stop-circle-outline", "Esc")]
-        )
+        self.cancel = action(self, "&Cancel", state.jobs.cancel, "stop-circle-outline", "Esc")
+        bar.addMenu("&Run").addActions([self.solve, self.cancel])
         whole = [
             action(
                 self, "Save the fields…", files.export_fields, "database-outline", tip="ssdgui and ssdcore open them"
@@ -196,6 +196,10 @@ class MainWindow(QMainWindow):
             self.recent.addAction(action(self.recent, as_menu_text(name), partial(self.files.open, name)))
         if self.recent.isEmpty():
             self.recent.addAction("None yet").setEnabled(False)
+
+    def _offer_cancel(self) -> None:
+        """Esc is left to the find bar and the tables while there is nothing to cancel."""
+        self.cancel.setEnabled(any(job.title for job in self.state.jobs.active))
 
     def _notify(self, text: str) -> None:
         self.statusBar().showMessage(text, 8000)

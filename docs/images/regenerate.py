@@ -1,4 +1,4 @@
-"""Takes the manual's screenshots and the gallery's pictures anew: `python docs/images/regenerate.py [manual] [gallery]`."""
+"""Takes the pictures of the manual and the gallery anew: `python docs/images/regenerate.py [manual] [gallery]`."""
 
 import os
 import sys

@@ -18,10 +18,9 @@ from ssdcore.studies.slice_arrays import save_slice
 from ssdcore.studies.slices import POTENTIAL, Quantity, Slice, sample_points, sample_slice
 from ssdgui.exports import export, export_button, figure_actions, is_exportable
 from ssdgui.freshness import CURRENT, UPDATING, Freshness, stale
-from ssdgui.jobs import explain
 from ssdgui.slice_frames import Frame, SliceSettings, make_frame
 from ssdgui.slice_layers import layers
-from ssdgui.solver import LIVE, PATIENCE
+from ssdgui.solver import LIVE, PATIENCE, explain_halt
 from ssdgui.state import State
 from ssdgui.widgets.basics import action, choice, column, label, loose_label, menu_button, row, tool_bar
 from ssdgui.widgets.colour_bar import ColourBar
@@ -92,6 +91,7 @@ class SliceView(QWidget):
         state.read.connect(self._list_layers)
         state.layers_changed.connect(self._renew_layers)
         state.solver.solved.connect(self.refresh)
+        state.resumed.connect(self._resume)
         state.changed.connect(self._mark)
         self._list_layers()
         self._hover(None)
@@ -165,8 +165,12 @@ class SliceView(QWidget):
         self.shown.emit()
 
     def _fail(self, error: Exception) -> None:
-        self._fault = explain(error)
+        self._fault = explain_halt(error)
         self._mark()
+
+    def _resume(self) -> None:
+        if self._fault:
+            self.refresh()
 
     def _mark(self) -> None:
         placeholder = self.state.placeholder or ("" if self.frame else self._fault or "Drawing…")

@@ -71,6 +71,8 @@ def test_a_3d_detector_waits_for_solve(new_window, plates):
     ui.settle()
     assert ui.state.fields not in (None, old) and ui.slice.freshness == CURRENT
 
+    ui.choose(ui.slice.kind, "y")
+    ui.settle()
     ui.click_slice(-4, 2)
     ui.settle()
     together, mirrors = ui.pulses.view.chart.panes

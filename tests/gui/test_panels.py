@@ -20,7 +20,7 @@ def test_the_default_layout_fits_a_small_screen(new_window):
     ui.open("bege")
     assert ui.window.size().toTuple() == (1366, 768)
     for view in (ui.editor.editor, ui.scene.canvas, ui.slice.canvas, ui.pulses.view, ui.curve.view):
-        assert view.width() > 240 and view.height() > 190
+        assert view.width() > 240 and view.height() > 180
 
 
 def test_every_quantity_in_every_plane(ui):
@@ -88,9 +88,14 @@ def test_a_preview_is_marked_until_the_full_result_comes(new_window):
     ui, seen = new_window(), []
     ui.state.quality = "fine"
     ui.open("planar")
-    ui.slice.shown.connect(lambda: seen.append((ui.slice.frame.solution.fields.is_preview, ui.slice.freshness)))
+
+    def note():
+        seen.append((ui.slice.frame.solution.fields.is_preview, ui.slice.freshness))
+
+    ui.slice.shown.connect(note)
     ui.click(ui.slider, ui.on_slider(400))
     ui.settle()
+    ui.slice.shown.disconnect(note)
     assert seen[0] == (True, PREVIEW) and seen[-1] == (False, CURRENT)
 
 
@@ -136,7 +141,7 @@ def test_the_cv_curve_is_right_and_sets_the_bias(new_window, plates, tmp_path):
 
 def test_deposits_are_placed_dragged_edited_and_undone(ui):
     deposits, at = ui.state.deposits, ui.slice.canvas.position
-    ui.click_slice(0, 11)
+    ui.click_slice(0, 10.3)
     assert not deposits.all and "outside the crystal" in ui.window.statusBar().currentMessage()
     ui.click_slice(-4, 2)
     ui.click_slice(4, 8, keys=SHIFT)

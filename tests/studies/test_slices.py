@@ -27,6 +27,7 @@ grid:
 detectors:
   - semiconductor:
       material: HPGe
+      temperature: 78
       impurity_density: {name: constant, value: DOPING cm^-3}
       charge_drift_model: {model: IsotropicChargeDriftModel, mobilities: {e: 1000 cm^2/(V*s), h: 500 cm^2/(V*s)}}
       geometry: {tube: {r: {from: 5, to: 20}, z: {from: 0, to: 10}}}
