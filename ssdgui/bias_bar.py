@@ -1,10 +1,10 @@
 """The bias slider, and the figures that are always in sight."""
 
-from PySide6.QtCore import Qt, QTimer
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ssdcore.studies.slices import V_PER_CM
-from ssdgui.freshness import Freshness, Level
+from ssdgui.freshness import Freshness, Grace, Level
 from ssdgui.state import State
 from ssdgui.widgets.basics import as_tip, column, label, row, set_tone
 from ssdgui.widgets.numbers import NumberSlider, digits
@@ -40,10 +40,9 @@ class BiasBar(QWidget):
             layout.addLayout(column(None, heading, figure, None))
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        self._grace = QTimer(self, singleShot=True, interval=120)
-        self._grace.timeout.connect(self._show_figures)
+        self._grace = Grace(self._show_figures, self)
         self.control.changed.connect(self._tune)
-        self.control.slider.sliderReleased.connect(self._show_bias)
+        self.control.slider.sliderReleased.connect(self._follow)
         state.tuned.connect(self._show_bias)
         state.changed.connect(self._follow)
         self._follow()
@@ -57,11 +56,7 @@ class BiasBar(QWidget):
 
     def _follow(self) -> None:
         self._show_bias()
-        if self.freshness.level != Level.UPDATING or self.state.solver.summary is None:
-            self._grace.stop()
-            self._show_figures()
-        elif not self._grace.isActive():
-            self._grace.start()
+        self._grace.follow(self.freshness, at_once=self.state.solver.summary is None)
 
     def _show_bias(self) -> None:
         state, control, solver = self.state, self.control, self.state.solver
@@ -99,11 +94,12 @@ class BiasBar(QWidget):
             }
             place = ", ".join(f"{value:.3g}" for value in summary.weakest_position)
             self.figures["Weakest field"].setToolTip(f"In the bulk, at ({place}) mm")
-        if level >= Level.UPDATING:
+        if level >= Level.UPDATING and not (summary and level == Level.UPDATING and self.control.slider.isSliderDown()):
             texts["State"] = "Out of date" if level == Level.STALE else "Updating…"
         for name, figure in self.figures.items():
             figure.setText(texts[name])
-            set_tone(figure, "muted" if level >= Level.UPDATING else "value")
-        if level != Level.UPDATING:
-            set_tone(self.figures["State"], "good" if texts["State"] == "Depleted" else "warning")
+            if name == "State" and level != Level.UPDATING:
+                set_tone(figure, "good" if texts[name] == "Depleted" else "warning")
+            else:
+                set_tone(figure, "muted" if level >= Level.UPDATING else "value")
         self.figures["State"].setToolTip(as_tip(self.freshness.reason))

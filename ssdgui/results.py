@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ssdcore.geometry.outline import bounds
+from ssdcore.geometry.shapes import Shape
 from ssdcore.model.signals import Electronics
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.studies.outlines import natural_plane, whole_window
@@ -213,9 +214,14 @@ def telling_point(detector: "Detector") -> Vector | None:
     return tuple(points[np.linalg.norm(flat - aim, axis=1).argmin()].round(digits).tolist())
 
 
+@lru_cache(maxsize=8)
+def _size(shape: Shape) -> float:
+    return round(float(np.ptp(bounds(shape), axis=0).sum()), 3)
+
+
 def readout_contact(detector: "Detector") -> int:
     """The contact that one would look at first: the smaller of two, or else the one that carries the bias alone."""
     if len(detector.contacts) == 2:
-        sizes = [round(float(np.ptp(bounds(contact.shape), axis=0).sum()), 3) for contact in detector.contacts]
+        sizes = [_size(contact.shape) for contact in detector.contacts]
         return detector.contact_ids[sizes.index(min(sizes))]
     return detector.biased_ids[0] if len(detector.biased_ids) == 1 else detector.contact_ids[0]

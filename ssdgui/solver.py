@@ -203,10 +203,15 @@ class Solver(QObject):
         if not self.fits(solution):
             return
         self.solution, self._solving = solution, None
-        if not solution.fields.is_preview:
+        # Jobs run in the order of their coming. A preview's pulses take long; others are painted while slices are made.
+        if solution.fields.is_preview:
+            self._rest.start()
+            self.solved.emit()
+            self._simulate()
+        else:
             self._base = solution
-        self.solved.emit()
-        self._simulate()
+            self._simulate()
+            self.solved.emit()
         self._summarise()
         self.changed.emit()
 

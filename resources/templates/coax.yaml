@@ -53,7 +53,7 @@ detectors:
 
       - id: 2
         name: mantle
-        potential: 3500
+        potential: 4500
         geometry:
           polycone:
             sheet: true

@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QFormLayout, QHeaderView, QSizePolicy, QTableWidge
 
 from ssdcore.studies.outlines import contact_label
 from ssdgui.deposits import Deposit
-from ssdgui.freshness import Level
+from ssdgui.freshness import Grace, Level
 from ssdgui.panels.panel import Panel
 from ssdgui.results import Pulses, readout_contact, telling_point
 from ssdgui.state import State
@@ -98,6 +98,7 @@ class EventPanel(Panel):
         self.setLayout(column(tools, self.table, results, tool_bar(self.play, self.scrubber, self.clock)))
         self._wanted_contact: int | None = None
         self._texts: dict[str, str] = {}
+        self._grace = Grace(self._show_figures, self)
         self._started = 0.0
         self._ticker = QTimer(self, interval=33)
         self._ticker.timeout.connect(self._tick)
@@ -192,6 +193,9 @@ class EventPanel(Panel):
         self._show_time()
 
     def _mark(self) -> None:
+        self._grace.follow(self.state.pulse_freshness, at_once=not self._texts)
+
+    def _show_figures(self) -> None:
         level = self.state.pulse_freshness.level
         for name, figure in self.figures.items():
             text = self._texts.get(name) if level != Level.STALE else None

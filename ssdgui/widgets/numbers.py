@@ -110,8 +110,9 @@ class Slider(QSlider):
 
     def set_marks(self, marks: Sequence[tuple[float, str]]) -> None:
         """The first caption stands to the right of its mark, the others to the left."""
-        self._marks = marks
-        self.update()
+        if marks != self._marks:
+            self._marks = marks
+            self.update()
 
     def pixel(self, value: float) -> float:
         return _HANDLE / 2 + (self.width() - _HANDLE) * (value - self.start) / (self.stop - self.start or 1.0)

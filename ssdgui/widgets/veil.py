@@ -1,14 +1,11 @@
 """The mark on a picture that is not current."""
 
-from PySide6.QtCore import QEvent, QObject, QPoint, QRect, Qt, QTimer
+from PySide6.QtCore import QEvent, QObject, QPoint, QRect, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QWidget
 
-from ssdgui.freshness import CURRENT, Freshness, Level
+from ssdgui.freshness import CURRENT, Freshness, Grace, Level
 from ssdgui.theme import theme, translucent
-
-_GRACE_MS = 120
-"""An update that is faster than this would only make the mark flicker."""
 
 
 class Veil(QWidget):
@@ -18,26 +15,23 @@ class Veil(QWidget):
         super().__init__(parent)
         self.freshness = self._shown = CURRENT
         self._placeholder = ""
-        self._grace = QTimer(self, singleShot=True, interval=_GRACE_MS)
-        self._grace.timeout.connect(self._show_now)
+        self._grace = Grace(self._show_now, self)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         parent.installEventFilter(self)
         self.hide()
 
     def show_freshness(self, freshness: Freshness, placeholder: str = "") -> None:
         """A `placeholder` stands in the middle, for when there is nothing to show."""
-        was_empty, self.freshness, self._placeholder = bool(self._placeholder), freshness, placeholder
-        if freshness.level != Level.UPDATING or placeholder or was_empty:
-            self._grace.stop()
-            self._show_now()
-        elif not self._grace.isActive() and self._shown != freshness:
-            self._grace.start()
+        if (freshness, placeholder) != (self.freshness, self._placeholder):
+            was_empty, self.freshness, self._placeholder = bool(self._placeholder), freshness, placeholder
+            self._grace.follow(freshness, at_once=was_empty or bool(placeholder))
 
     def _show_now(self) -> None:
         self._shown = self.freshness
         self.setVisible(self._shown != CURRENT or bool(self._placeholder))
-        self.raise_()
-        self.update()
+        if self.isVisible():
+            self.raise_()
+            self.update()
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Resize and isinstance(watched, QWidget):

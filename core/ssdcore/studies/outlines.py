@@ -13,7 +13,7 @@ from ssdcore.geometry.outline import bounds
 from ssdcore.geometry.placement import Placement
 from ssdcore.geometry.shapes import Shape, Union
 from ssdcore.model.errors import Source
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, read_only
 
 if TYPE_CHECKING:
     from manifold3d import Manifold
@@ -114,10 +114,15 @@ def parts(detector: "Detector") -> list[Part]:
     ]
 
 
+@lru_cache(maxsize=16)
+def _box(shapes: tuple[Shape, ...]) -> Array:
+    return read_only(bounds(Union(shapes)))
+
+
 def extent(detector: "Detector", surroundings: bool = False) -> Array:
     """The lowest and the highest corner of the crystal and its contacts, as far as they lie in the world."""
     kinds = ("crystal", "contact", "passive") if surroundings else ("crystal", "contact")
-    box = bounds(Union(tuple(part.shape for part in parts(detector) if part.kind in kinds)))
+    box = _box(tuple(part.shape for part in parts(detector) if part.kind in kinds))
     world = np.array([[axis.start, axis.stop] for axis in detector.world.axes]).T
     if detector.world.is_cylindrical:
         world[:, :2] = np.array([[-1.0], [1.0]]) * world[1, 0]
