@@ -21,6 +21,7 @@ from ssdgui.scene.appearance import objects
 from ssdgui.scene.camera import Camera
 from ssdgui.scene.canvas import SceneCanvas
 from ssdgui.scene.description import Hit, Look, Model, Sheet, Volume
+from ssdgui.solver import LIVE
 from ssdgui.state import State
 from ssdgui.widgets.basics import action, choice, column, menu_button, tool_bar
 from ssdgui.widgets.slice_canvas import ADDING
@@ -79,7 +80,7 @@ class ScenePanel(Panel):
         self._plane = Plane()
         self._shows_results = False
         self._rest = QTimer(self, singleShot=True, interval=100)
-        self._rest.timeout.connect(self._describe)
+        self._rest.timeout.connect(self._rested)
         self.cut.currentIndexChanged.connect(self._choose_cut)
         self.canvas.clicked.connect(self._click)
         self.canvas.drawn.connect(self._mark)
@@ -140,6 +141,12 @@ class ScenePanel(Panel):
     def _wait(self) -> None:
         self._rest.start()
         self._mark()
+
+    def _rested(self) -> None:
+        if self.state.jobs.is_busy(LIVE) and self._shows_results:
+            self._rest.start()
+        else:
+            self._describe()
 
     def _follow(self) -> None:
         if self._shows_results and not self._results_fit():
