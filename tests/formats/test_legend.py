@@ -26,6 +26,11 @@ SLANT = {"angle_in_deg": 45, "height_in_mm": 6}
         ("icpc", {"extra": {"topgroove": {"radius_in_mm": 15, "depth_in_mm": 3}}}, GROOVE + BORE + 600 * PI),
         ("bege", {"extra": {"top_cylinder": {"radius_in_mm": 30, "height_in_mm": 5}}}, GROOVE + 1980 * PI),
         ("ppc", {"extra": {"crack": {"radius_in_mm": 18, "angle_in_deg": 0}}}, 70 * 36**2 * (PI / 3 - 3**0.5 / 4)),
+        (
+            "bege",
+            {"extra": {"crack": {"radius_in_mm": 18, "angle_in_deg": 45}}},
+            GROOVE + 36**3 * (3**1.5 / 8 - PI / 6),
+        ),
     ],
 )
 def test_volumes(kind, changes, removed):

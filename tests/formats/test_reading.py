@@ -54,6 +54,15 @@ def test_json_with_tabs_and_bare_points():
     assert read_text(text).detector == CLEAN
 
 
+def test_json_may_escape_any_character():
+    assert read_text(json.dumps(yaml.safe_load(PLANAR) | {"name": "𝛽 \\"})).detector.name == "𝛽 \\"
+
+
+def test_a_stray_byte_spoils_nothing(tmp_path):
+    (tmp_path / "a.yaml").write_bytes(PLANAR.encode() + b"# 5 \xb5m \x81\n")
+    assert read(tmp_path / "a.yaml").detector == CLEAN
+
+
 def test_anchors_and_merge_keys():
     text = PLANAR.replace("{r: 20, h: 0}", "&disc {r: 20, h: 0, origin: {z: 0}}")
     assert read_text(text.replace("{r: 20, h: 0, origin: {z: 1", "{<<: *disc, ORIGIN: {z: 1")).detector == CLEAN
@@ -133,6 +142,7 @@ def test_all_faults_come_at_once():
         ("name: Disc", "colour: red\nname: Disc", "line 1: colour: Unknown key 'colour'"),
         ("z: 10000µm", "z: 10.5", "Contact 2 does not touch the crystal: it is 0.5 mm away"),
         ("length: mm, ", "", "in metres"),
+        ("name: Disc", "medium:", "medium: This key is empty"),
     ],
 )
 def test_doubts_are_warnings(old, new, cause):

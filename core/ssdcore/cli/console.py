@@ -17,6 +17,13 @@ def complain(message: str) -> None:
         print(f"error: {line}", file=sys.stderr)
 
 
+def print_file(text: str) -> None:
+    """A file's text, which must be UTF-8 wherever it is redirected to."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
+
+
 class _Reporter:
     """On a terminal progress is one line that is rewritten; in a log it is a line every few seconds."""
 

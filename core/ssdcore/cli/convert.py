@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ssdcore.cli.console import print_file
 from ssdcore.cli.options import File, Settings, check_output, load_detector
 from ssdcore.runtime.files import write_text
 
@@ -23,6 +24,6 @@ def command(
         check_output(output, ("yaml", "yml"), [file])
     text = dump_detector(load_detector(file, settings))
     if output is None:
-        print(text, end="")
+        print_file(text)
     else:
         write_text(output, text)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssdcore.formats.session import Place, Session
-from ssdcore.geometry.shapes import Shape
+from ssdcore.geometry.outline import rims, skin
+from ssdcore.geometry.shapes import Polycone, Shape, primitives
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.boule import Boule, MeasuredCurve, Table
 from ssdcore.model.detector import TOUCH_DISTANCE, Contact, Detector, Passive, Semiconductor
@@ -14,23 +15,27 @@ from ssdcore.model.profiles import Corrected, Linear, Moved, Profile
 from ssdcore.runtime.arrays import Array
 
 _SHORT_DISTANCE = 1e-6
+_WORK = 4_000_000
 _MOST_PROBED = 500
 """Beyond this many conductors, only the first and the last ones are probed, so that reading stays quick."""
 
 
 class _Probe:
-    """A part's solid and points on it, made when first needed."""
+    """A part's solid, and points on its surface."""
 
     def __init__(self, shape: Shape, solid: Solid | None = None) -> None:
         self.solid = solid or Solid(shape)
         self.low, self.high = self.solid.bounds
-        self._points: Array | None = None
-
-    @property
-    def points(self) -> Array:
-        if self._points is None:
-            self._points = self.solid.surface_points(100)
-        return self._points
+        pieces = list(primitives(shape))
+        # Each point is tested against all pieces, so a part of very many gets fewer points, and time stays linear.
+        most = _WORK // sum(len(piece.r) if isinstance(piece, Polycone) else 4 for piece, _ in pieces) + 20
+        chosen = pieces[:: 1 + len(pieces) * 200 // most]
+        points = np.concatenate(
+            [place.apply(np.concatenate([skin(piece, 100), *rims(piece)])) for piece, place in chosen]
+        )
+        self.is_thorough = len(chosen) == len(pieces) and len(points) <= 2 * most
+        points = points if self.is_thorough else points[:: 1 + len(points) // most]
+        self.points = points[self.solid.contains(points, _SHORT_DISTANCE)]
 
     def meeting(self, other: "_Probe", reach: float) -> Array | None:
         """A point at which the two come within `reach` of each other."""
@@ -59,18 +64,24 @@ def _point(point: Array) -> str:
 
 def check_detector(detector: Detector, session: Session) -> None:
     crystal = _Probe(detector.semiconductor.shape, detector.crystal)
-    if not (crystal.high > crystal.low).all() or not len(crystal.points):
+    if not (crystal.high > crystal.low).all() or (crystal.is_thorough and not len(crystal.points)):
         place = _place(detector.semiconductor, "geometry", session)
         raise session.fault(place, "The crystal has no volume. Check its sizes, and what is subtracted from it.")
     if not detector.contacts:
         message = "There are no contacts, so the detector can be viewed but not solved. Add at least two."
         session.doubt(_place(detector.semiconductor, "contacts", session), message)
     _check_impurity(detector, crystal, session)
-    parts = [*detector.contacts, *(passive for passive in detector.passives if passive.potential is not None)]
+    _check_conductors(detector, crystal, session)
+
+
+def _check_conductors(detector: Detector, crystal: _Probe, session: Session) -> None:
+    parts: list[Contact | Passive] = [*detector.contacts, *(p for p in detector.passives if p.potential is not None)]
     parts = parts if len(parts) <= _MOST_PROBED else [*parts[: _MOST_PROBED - 100], *parts[-100:]]
     probes = [_Probe(part.shape) for part in parts]
     for part, probe in zip(parts, probes, strict=True):
         place = _place(part, "geometry", session)
+        if not probe.is_thorough:
+            continue
         if not len(probe.points):
             session.fault(place, f"Nothing is left of {part.label}. Check what is subtracted from it.")
         elif isinstance(part, Contact) and probe.meeting(crystal, TOUCH_DISTANCE) is None:
@@ -105,21 +116,21 @@ def _check_impurity(detector: Detector, crystal: _Probe, session: Session) -> No
     profile = profile.bulk if isinstance(profile, LithiumLayer) else profile
     points = crystal.points
     if not isinstance(profile, Linear):
-        inner = np.random.default_rng(0).uniform(crystal.low, crystal.high, (500, 3))
+        inner = np.random.default_rng(0).uniform(crystal.low, crystal.high, (500 if crystal.is_thorough else 20, 3))
         points = np.concatenate([points, inner[crystal.solid.contains(inner)]])
     with np.errstate(all="ignore"):
         densities = profile(points)
     if not np.isfinite(densities).all():
         point = _point(points[~np.isfinite(densities)][0])
         raise session.fault(place, f"The density overflows or is undefined at {point}. Correct the profile.")
-    if (largest := np.abs(densities).max()) > 1e23:
+    if (largest := np.abs(densities).max(initial=0)) > 1e23:
         raise session.fault(place, f"{largest:.3g} cm⁻³ is more than a crystal has atoms. Check the unit.")
     while isinstance(profile, Corrected | Moved):
         points = profile.placement.inverse().apply(points) if isinstance(profile, Moved) else points
         profile = profile.profile
     if isinstance(profile, Boule | Table) and isinstance(profile.curve, MeasuredCurve):
         positions, known = profile.position(points), profile.curve.positions
-        if positions.min() < known[0] - 1e-3 or positions.max() > known[-1] + 1e-3:
+        if len(points) and (positions.min() < known[0] - 1e-3 or positions.max() > known[-1] + 1e-3):
             spans = (
                 f"from {positions.min():.4g} to {positions.max():.4g} mm, the table from {known[0]:g} to {known[-1]:g}"
             )

@@ -232,6 +232,8 @@ class Record:
     def missing(self, *keys: str) -> Invalid:
         if INCOMPLETE in self.node.value:
             return Invalid()
+        for key in filter(self.entries.__contains__, keys):
+            return self.fault("This key is empty. Give it a value.", key)
         names = repr(keys[0]) if len(keys) == 1 else "one of " + ", ".join(keys)
         return self.fault(f"A key is missing. Add {names}.")
 
@@ -283,6 +285,7 @@ class Section(Kind):
         failed = self._sort_keys(record)
         for name, (_, value) in record.entries.items():
             if value.value is None and name not in self._required and not isinstance(self.keys[name].kind, Number):
+                record.doubt("This key is empty, so it has no effect. Indent its value under it, or remove it.", name)
                 continue
             try:
                 record.values[name] = self.keys[name].kind.read(value, join(path, name), context)
@@ -292,10 +295,10 @@ class Section(Kind):
             if name not in record:
                 record.missing(name)
                 record.values[name], failed = _FAILED, True
-        value = self.build(record) if self.build else record
+        built = self.build(record) if self.build else record
         if failed:
             raise Invalid
-        return value
+        return built
 
     def _sort_keys(self, record: Record) -> bool:
         """Fills the record's entries; True if a key is at fault."""

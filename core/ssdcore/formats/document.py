@@ -3,6 +3,7 @@
 Only libyaml's parser is used. Scalars stay text until a definition reads them, so `1e7` and `no` hold no surprise.
 """
 
+import json
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +22,9 @@ _SHAPE_NAMES = "tube|cone|polycone|box|sphere|torus|prism|(?:triangular|quadrang
 _SHAPE_KEY = re.compile(rf"#.*|\b({_SHAPE_NAMES})[\"']? ?:")
 _SHAPE_NAME = re.compile(_SHAPE_NAMES, re.IGNORECASE)
 _EMPTY_INDENT = re.compile(r"^[ \t]++(?=#|$)", re.MULTILINE)
+_SURROGATES = re.compile(r"\\ud[89ab]..\\ud[c-f]..", re.IGNORECASE)
+_JSON_STRING = re.compile(r'"(?:[^"\\\n]|\\.)*+"?')
+_HINTS = {"//": "JSON has no comments. Remove this line.", "```": "This is a Markdown fence. Remove it."}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _RENAMED = {"drift_velocity_Si_300K.yaml": "drift_velocity_Si_300K_config.yaml"}
 """SolidStateDetectors.jl renamed this file, and its own hexagon example still includes the old name."""
@@ -71,6 +75,15 @@ def parse_named_file(place: Place, path: Path, session: Session) -> Node:
     return _Composer(session).included(place, path)
 
 
+def _join_surrogates(string: re.Match[str]) -> str:
+    """JSON escapes a rare character as a pair, which YAML does not know. What follows keeps its column."""
+    try:
+        joined = _SURROGATES.sub(lambda pair: json.loads(f'"{pair[0]}"'), string[0])
+    except ValueError:
+        return string[0]
+    return joined.ljust(len(string[0]))
+
+
 class _Composer:
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -84,6 +97,8 @@ class _Composer:
             raise self.session.stop(Place(file), limits.TOO_MANY_SHAPES)
         if "\t" in text:
             text = _EMPTY_INDENT.sub(lambda match: " " * len(match[0]), text)
+        if _SURROGATES.search(text) and text.lstrip().startswith("{"):
+            text = _JSON_STRING.sub(_join_surrogates, text)
         try:
             documents = [node for node in self._documents(_Parser(text), file) if node.value is not None]
         except (yaml.YAMLError, UnicodeError) as error:
@@ -247,6 +262,9 @@ class _Composer:
             return self.session.stop(Place(file, line), limits.TOO_DEEP)
         if re.match(r" *\t|\s*-\t", lines[line - 1]) and not text.lstrip().startswith("{"):
             return self.session.stop(Place(file, line), "This line is indented with a tab. YAML needs spaces.")
+        for number, content in enumerate(lines[:line], start=1):
+            for start in filter(content.lstrip().startswith, _HINTS):
+                return self.session.stop(Place(file, number), _HINTS[start])
         context = ""
         with suppress(AttributeError):
             context = f" {error.context} from line {error.context_mark.line + 1}"  # type: ignore[attr-defined]

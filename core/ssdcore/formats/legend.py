@@ -8,6 +8,7 @@ from typing import Any
 
 from ssdcore.formats.definitions import Choice, Context, Key, Kind, ListOf, Number, Section
 from ssdcore.formats.document import Node, parse_named_file
+from ssdcore.formats.quantities import NUMBER
 from ssdcore.formats.session import Invalid, Place, Session
 from ssdcore.formats.ssd.drift import STANDARD_2016
 from ssdcore.formats.ssd.parameters import Parameter
@@ -27,6 +28,10 @@ _CURVES = {
 }
 _KIND = Choice("icpc", "bege", "ppc", "coax")
 _NUMBER = Number(most=1e9)
+_THICKNESSES = (
+    "characterization.combined_0vbb_analysis.fccd_in_mm.value",
+    "characterization.manufacturer.dl_thickness_in_mm",
+)
 _DEFAULT_BIAS = 5000.0
 _THICKEST_LAYER = 5.0
 _MARGIN = 10.0
@@ -105,12 +110,10 @@ def _dead_layer(root: Node, context: Context, given: Mapping[str, float]) -> Par
     thickness = float(values.get("dead_layer", 0.0))
     if not 0 <= thickness <= _THICKEST_LAYER:
         raise context.session.fault(place, f"dead_layer must lie from 0 to {_THICKEST_LAYER:g} mm.")
-    for path in ("combined_0vbb_analysis.fccd_in_mm.value", "manufacturer.dl_thickness_in_mm") if not values else ():
-        if (node := _find(root, f"characterization.{path}")) and (measured := _NUMBER.read(node, path, context)):
-            message = (
-                f"The n+ contact is taken as thin. Set the parameter dead_layer={measured:g} to make it this thick."
-            )
-            context.session.doubt(node.place(f"characterization.{path}"), message)
+    for path in () if values else _THICKNESSES:
+        if re.fullmatch(NUMBER, measured := _text(root, path)) and float(measured) > 0:
+            message = f"The n+ contact is taken as thin. Set the parameter dead_layer={measured} to make it this thick."
+            context.session.doubt((_find(root, path) or root).place(path), message)
             break
     return Parameter("dead_layer", thickness, "mm", 0.0, _THICKEST_LAYER, "Thickness of the n+ contact")
 

@@ -170,8 +170,8 @@ def _signals(given: Settings) -> tuple[Simulation, Electronics]:
         simulation = replace(simulation, max_time=given["time_steps_calc"] * simulation.dt)
     diffusion = bool(given["use_diffusion"])
     if diffusion or given["charge_cloud_size"] > 0.001:
-        cloud = {"diffusion": diffusion, "repulsion": diffusion and given["energy"] > 0.1}
-        simulation = replace(simulation, broadening=True, cloud_size=given["charge_cloud_size"], **cloud)  # type: ignore[arg-type]
+        simulation = replace(simulation, diffusion=diffusion, repulsion=diffusion and given["energy"] > 0.1)
+        simulation = replace(simulation, broadening=True, cloud_size=given["charge_cloud_size"])
     return simulation, Electronics(Channel(rise_time=given["preamp_tau"]), sample_time=given["step_time_out"] or None)
 
 

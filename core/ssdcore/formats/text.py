@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+"""For each byte that is not UTF-8, which also serves a file that two editors have worked on."""
 _ODD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f\u0085\u2028\u2029]")
 
 
@@ -27,25 +29,24 @@ def read_file(path: Path) -> str:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise too_large(str(path))
-    for encoding in _encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text.rstrip("\0"):
-            return text
-    raise ConfigError(Problem("This is not a text file, or its encoding is unknown. Save it as UTF-8.", str(path)))
+    try:
+        text = content.decode(_encoding(content), "surrogateescape")
+    except UnicodeDecodeError:
+        text = "\0?"
+    if "\0" in text.rstrip("\0"):
+        raise ConfigError(Problem("This is not a text file, or it is cut short. Save it as UTF-8.", str(path)))
+    return text if text.isascii() else text.translate(_WINDOWS_1252)
 
 
-def _encodings(content: bytes) -> tuple[str, ...]:
+def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     start = content[:200]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4:
-        return ("utf-16-be" if even > odd else "utf-16-le",)
-    return "utf-8-sig", "cp1252"
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8-sig"
 
 
 def tidy(text: str) -> str:

@@ -81,7 +81,7 @@ def _primitive(shape: shapes.Primitive) -> tuple[str, Keys]:
 def shape_keys(shape: Shape) -> Keys:
     placement = IDENTITY
     while isinstance(shape, shapes.Placed):
-        shape, placement = shape.shape, placement @ shape.placement
+        placement, shape = placement @ shape.placement, shape.shape
     if not isinstance(shape, shapes.Union | shapes.Difference | shapes.Intersection):
         name, keys = _primitive(shape)
         return {name: keys | placement_keys(placement, "origin")}

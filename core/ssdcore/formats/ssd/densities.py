@@ -33,10 +33,10 @@ from ssdcore.model.profiles import Corrected, Linear, Moved, Profile
 
 _CHARGE = replace(DENSITY, noun="a charge density", bare="C/{length}^3", usual="C/m^3 or e/cm^3")
 _CHARGE_GRADIENT = replace(GRADIENT, bare="C/{length}^4")
-_BOLTZMANN = 8.617333262e-5
-"""eV/K"""
 _CALORIES_A_MOLE = 4.184 / 96485.33212
 """eV"""
+_GAS_CONSTANT = 1.98 * _CALORIES_A_MOLE
+"""eV/K. Rounded as for the junction depth that SolidStateDetectors.jl documents; 1.9872 makes a layer 1.7 % deeper."""
 _DIFFUSION_RANGES = (
     (473.0, 873.0, 25e-11, 11800 * _CALORIES_A_MOLE),
     (873.0, 1273.0, 13e-11, 10700 * _CALORIES_A_MOLE),
@@ -286,6 +286,6 @@ def _annealed(record: Record) -> tuple[float, float]:
         )
         raise record.fault(message + " Change it, or give `model_parameters`.", "lithium_annealing_temperature")
     factor, energy = next(law[2:] for law in ranges if temperature <= law[1])
-    diffusivity = factor * math.exp(-energy / (_BOLTZMANN * temperature))
+    diffusivity = factor * math.exp(-energy / (_GAS_CONSTANT * temperature))
     time = record.get("lithium_annealing_time", 18 * 6e10)
     return 10 ** min(a - b / temperature, 30), 2 * math.sqrt(diffusivity * time)

@@ -172,12 +172,12 @@ def _passives(record: Record, outer: Placement) -> Iterator[Passive]:
 
 def _virtual_volumes(record: Record, outer: Placement) -> Iterator[VirtualVolume]:
     model = record["model"]
-    factors = (record.get("along", 1.0), record.get("across", 1.0)) if model == "scaled" else (0.0, 0.0)
+    along, across = (record.get("along", 1.0), record.get("across", 1.0)) if model == "scaled" else (0.0, 0.0)
     for key in record.pick("along", "across") if model != "scaled" else ():
         record.fault("This counts only with `model: scaled`. Remove it, or change the model.", key)
     for number, (name, _, shape) in enumerate(_copies(record, outer, "external part")):
         label = record["id"] + number if "id" in record else None
-        yield VirtualVolume(name, shape, *factors, label, model == "arbitrary", source=record.source)
+        yield VirtualVolume(name, shape, along, across, label, model == "arbitrary", source=record.source)
 
 
 def _semiconductor(record: Record, outer: Placement, contacts: tuple[Contact, ...]) -> Semiconductor:

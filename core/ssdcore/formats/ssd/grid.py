@@ -8,7 +8,8 @@ import numpy as np
 
 from ssdcore.formats.definitions import Choice, Either, Key, ListOf, Number, Record, Section, keys_of
 from ssdcore.formats.quantities import ANGLE, LENGTH
-from ssdcore.geometry.shapes import Shape
+from ssdcore.geometry.outline import rims
+from ssdcore.geometry.shapes import Shape, primitives
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.materials import Material
 from ssdcore.model.world import Axis, Boundary, World
@@ -124,7 +125,7 @@ def world_around(shapes: Iterable[Shape], coordinates: Literal["cylindrical", "c
     )
     if coordinates == "cartesian":
         return World(coordinates, (x, y, z), medium)
-    points = solid.surface_points(20)
-    radius = float(np.hypot(points[:, 0], points[:, 1]).max(initial=0.0))
-    radius = max(radius, *map(float, np.abs([low[:2], high[:2]]).ravel())) or 1.0
+    edges = (place.apply(line) for shape in solid.shapes for piece, place in primitives(shape) for line in rims(piece))
+    radius = max((np.hypot(*edge.clip(low, high)[:, :2].T).max() for edge in edges), default=0.0)
+    radius = float(max(radius, np.abs([low[:2], high[:2]]).max())) or 1.0
     return World(coordinates, (Axis(0.0, 1.1 * radius), _FULL_CIRCLE, z), medium)

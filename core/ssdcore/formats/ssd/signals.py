@@ -84,7 +84,8 @@ ELECTRONICS = Section(
 
 def _channel(record: Record, base: Channel) -> Channel:
     values = record.pick(*CHANNEL_KEYS)
-    return replace(base, **values | {"polarity": int(values.get("polarity", base.polarity))})
+    values["polarity"] = int(values.get("polarity", base.polarity))
+    return replace(base, **values)
 
 
 def build_electronics(record: Record, contact_ids: tuple[int, ...]) -> Electronics:

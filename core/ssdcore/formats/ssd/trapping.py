@@ -62,7 +62,7 @@ TRAPPING = Section(
 def build_trapping(record: Record, crystal: Semiconductor, setting: Setting) -> Trapping:
     check_temperature(record, crystal)
     inactive = _model(record, "_inactive", crystal)
-    if inactive is None and "model_inactive" in record.entries:
+    if inactive is None and "model_inactive" in record.entries:  # also where it is empty, as for the peer
         inactive = ConstantLifetime()
     shape = place(record["inactive_layer_geometry"], setting.placement) if "inactive_layer_geometry" in record else None
     return Trapping(_model(record, "", crystal), inactive, shape, record.get("surface"))
