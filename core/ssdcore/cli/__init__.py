@@ -14,6 +14,7 @@ COMMANDS = [
     "examples",
     "check",
     "solve",
+    "pulse",
     "scan",
     "convert",
     "schema",

@@ -72,7 +72,9 @@ def release(
             place = shifted(centre, offset, 1.0) if conductor == NOBODY else centre
             if length(offset) > clearance and conductor == NOBODY:
                 kind, fraction, _, _ = obstacle(walls, centre, place)
-                place = place if kind == FREE else settled(walls.crystal, shifted(centre, offset, 0.5 * fraction), centre)
+                place = (
+                    place if kind == FREE else settled(walls.crystal, shifted(centre, offset, 0.5 * fraction), centre)
+                )
             put(carrier.place, place)
             put(carrier.velocity, ZERO)
             put(carrier.cloud_field, ZERO)

@@ -132,7 +132,18 @@ def simulate(
         species, first, stop = job
         summaries, no_signals = np.empty((1, LEVELS + len(contacts))), np.empty((len(contacts), 1, 0), np.float32)
         ids, starts = np.array([event_id], np.int64), np.array([first, stop])
-        events = Events(deposits, starts, ids, np.zeros(1, np.int64), key, first, (species, species + 1), contacts, summaries, no_signals)
+        events = Events(
+            deposits,
+            starts,
+            ids,
+            np.zeros(1, np.int64),
+            key,
+            first,
+            (species, species + 1),
+            contacts,
+            summaries,
+            no_signals,
+        )
         space = workspace((stop - first) * settings.carriers, len(contacts), most, settings)
         space = run(medium, tables, settings, events, space, 0, 1)
         used, filled = space.counts

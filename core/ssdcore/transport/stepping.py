@@ -303,7 +303,6 @@ def advance(
                 break
             h = carrier.step
 
-
         # How much of it can be made.
         kind, fraction, normal, distance = FREE, 1.0, ZERO, length(move)
         if not carrier.pressed and distance >= carrier.clearance:

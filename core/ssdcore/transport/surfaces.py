@@ -135,7 +135,7 @@ def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, in
     reach = min(1.0, fraction + SKIN / length(d))
     entry, owner = first_entry(walls.conductors, p, shifted(p, d, reach))
     if owner != NOBODY:
-        return CONDUCTOR, entry * reach, ZERO, owner
+        return CONDUCTOR, min(entry * reach, fraction), ZERO, owner
     if fraction > 1.0:
         if nearest(walls.crystal, q, 1.0)[0] < -0.5 * SKIN:
             return FREE, 1.0, ZERO, NOBODY

@@ -1,0 +1,97 @@
+"""`ssdcore pulse`"""
+
+import math
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
+
+if TYPE_CHECKING:
+    from ssdcore.transport.event import Event
+
+_DEFAULT_ENERGY = 1000.0
+
+
+def _deposit(text: str) -> list[float]:
+    """x, y, z, energy and time."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if not 3 <= len(numbers) <= 5 or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"--at takes X,Y,Z in mm, then perhaps keV and ns, as in 20,0,15,1460; not {text!r}.")
+    return numbers + [_DEFAULT_ENERGY, 0.0][len(numbers) - 3 :]
+
+
+def _summarise(event: "Event") -> None:
+    for name, tracks in ("electrons", event.electrons), ("holes", event.holes):
+        print(f"{name}, until {max(track.time[-1] for track in tracks):.1f} ns:")
+        for (fate, reason), count in Counter((track.fate, track.reason) for track in tracks).most_common():
+            print(f"  {count} {fate}: {reason}")
+    for contact in event.detector.contacts:
+        print(f"{contact.label}: {round(event.signals[contact.id][-1], 3) + 0.0:g} keV at the end")
+
+
+def command(
+    file: File,
+    at: Annotated[
+        list[str],
+        typer.Option("--at", metavar="X,Y,Z[,KEV[,NS]]", help="A deposit, of 1000 keV at 0 ns by default. Repeatable."),
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A .csv, .lh5, .png, .svg or .pdf.")],
+    bias: Bias = None,
+    dt: Annotated[float | None, typer.Option(metavar="NS", help="The time between samples.")] = None,
+    max_time: Annotated[float | None, typer.Option(metavar="NS", help="When a drift is given up.")] = None,
+    carriers: Annotated[int | None, typer.Option(metavar="N", help="Carriers of each sign for a deposit.")] = None,
+    diffusion: Annotated[bool | None, typer.Option(help="Carriers diffuse.")] = None,
+    repulsion: Annotated[bool | None, typer.Option(help="Carriers of one sign push each other apart.")] = None,
+    broadening: Annotated[bool | None, typer.Option(help="Smooth one carrier's pulse in place of a cloud.")] = None,
+    fano: Annotated[bool | None, typer.Option(help="The number of pairs fluctuates.")] = None,
+    cloud_size: Annotated[float | None, typer.Option(metavar="MM", help="A cloud's FWHM at its start.")] = None,
+    electronics: Annotated[bool, typer.Option("--electronics", help="Apply the file's electronics.")] = False,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Makes clouds and noise repeatable.")] = None,
+    quality: Quality = None,
+    settings: Settings = None,
+) -> None:
+    """Simulate one event, and write its pulses. Options that are left out come from the file."""
+    from ssdcore.formats.pulses import PULSE_SUFFIXES, write_pulses
+    from ssdcore.model.signals import Electronics
+    from ssdcore.plots.pulses import pulse_figure
+    from ssdcore.plots.saving import FIGURE_SUFFIXES, save_figure
+    from ssdcore.readout.electronics import digitise
+    from ssdcore.transport.event import simulate
+
+    check_output(output, [suffix[1:] for suffix in PULSE_SUFFIXES + FIGURE_SUFFIXES], [file])
+    deposits = [_deposit(text) for text in at]
+    fields = solved_fields(file, settings, bias, quality)
+    if not fields.is_depleted:
+        warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)
+    event = simulate(
+        fields,
+        [deposit[:3] for deposit in deposits],
+        [deposit[3] for deposit in deposits],
+        dt,
+        max_time,
+        carriers,
+        diffusion,
+        repulsion,
+        seed,
+        times=[deposit[4] for deposit in deposits],
+        broadening=broadening,
+        fano=fano,
+        cloud_size=cloud_size,
+    )
+    time, signals = event.time, event.signals
+    if electronics:
+        time, signals = digitise(time, signals, fields.detector, seed)
+    elif fields.detector.electronics != Electronics():
+        warnings.warn("This is the induced charge. Add --electronics to apply the file's electronics.", stacklevel=1)
+    if output.suffix.lower() in PULSE_SUFFIXES:
+        write_pulses(time, signals, output)
+    else:
+        save_figure(pulse_figure(time, signals, fields.detector), output)
+    _summarise(event)
