@@ -25,7 +25,7 @@ class BiasBar(QWidget):
         super().__init__()
         self.state = state
         self.control = NumberSlider("V", -1e6, 1e6)
-        self.control.slider.setFixedHeight(42)
+        self.control.slider.setFixedHeight(44)
         self.control.slider.setMinimumWidth(160)
         self.figures: dict[str, QLabel] = {}
         layout = row(label("Bias", "value"), self.control, spacing=10)

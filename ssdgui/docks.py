@@ -63,10 +63,10 @@ def size_docks(window: QMainWindow, docks: list[Dock]) -> None:
     middle = width - left - right
     widths = {"left": left, "top left": 0.46 * middle, "top right": 0.54 * middle, "right top": right}
     heights = {
-        "top left": 0.62 * height,
-        "bottom left": 0.38 * height,
-        "right top": 0.48 * height,
-        "right bottom": 0.52 * height,
+        "top left": 0.6 * height,
+        "bottom left": 0.4 * height,
+        "right top": 0.55 * height,
+        "right bottom": 0.45 * height,
     }
     lower = {"bottom left": 0.64 * middle, "bottom right": 0.36 * middle}
     for sizes, direction in ((widths, _ACROSS), (lower, _ACROSS), (heights, _DOWN)):

@@ -23,7 +23,7 @@ class Freshness:
 
 
 CURRENT = Freshness(Level.CURRENT)
-PREVIEW = Freshness(Level.PREVIEW, "Preview on a coarse grid")
+PREVIEW = Freshness(Level.PREVIEW, "Preview, coarse grid")
 UPDATING = Freshness(Level.UPDATING, "Updating…")
 
 

@@ -6,12 +6,18 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from PySide6.QtCore import QObject, Qt, Signal, Slot
 
 from ssdcore.runtime.monitor import Cancelled, monitored
 
+LIVE = "live"
+"""The lane of quick jobs. The next step of a drag waits until it is empty, so that every picture keeps up."""
+PATIENCE = 0.6
+"""For jobs that follow a drag."""
+_RIGHT_OF_WAY = 0.25
 _log = logging.getLogger(__name__)
 
 
@@ -64,6 +70,7 @@ class Jobs(QObject):
         super().__init__(parent)
         self._waiting: dict[str, Job] = {}
         self._running: dict[Job, threading.Thread] = {}
+        self._live: Job | None = None
         self._is_closed = False
         # Painting calls into Python hundreds of times, and each call waits this long for a busy job to give way.
         sys.setswitchinterval(2e-4)
@@ -147,12 +154,22 @@ class Jobs(QObject):
                 job.started = time.monotonic()
                 thread = threading.Thread(target=self._run, args=(job,), name=f"ssdgui {job.key}", daemon=True)
                 self._running[job] = thread
+                self._live = job if job.lane == LIVE else self._live
                 thread.start()
+
+    def _should_stop(self, job: Job) -> bool:
+        """Asked at each of the engine's checkpoints, where other work also gives way to the live lane.
+
+        It does so only briefly, since the live job may be waiting for a result that this one is computing.
+        """
+        while job.lane != LIVE and (live := self._live) and live.age < _RIGHT_OF_WAY and not job.should_stop():
+            time.sleep(0.01)
+        return job.should_stop()
 
     def _run(self, job: Job) -> None:
         result = error = None
         try:
-            with monitored(job.note_progress, job.should_stop):
+            with monitored(job.note_progress, partial(self._should_stop, job)):
                 result = job.work()
         except Exception as raised:
             error = raised
@@ -162,6 +179,7 @@ class Jobs(QObject):
     @Slot(object, object, object)
     def _deliver(self, job: Job, result: Any, error: Exception | None) -> None:
         self._running.pop(job).join()
+        self._live = None if job is self._live else self._live
         try:
             if job.is_cancelled or (job.is_outdated and (error is not None or not job.patience)):
                 pass

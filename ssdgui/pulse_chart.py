@@ -1,7 +1,8 @@
 """The chart of an event's pulses, with pinned and measured ones beside them."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,14 +11,15 @@ from ssdcore.plots.chart import Chart, Curve, Pane, Stroke
 from ssdcore.plots.style import contact_colour
 from ssdcore.runtime.arrays import Array
 from ssdcore.studies.outlines import contact_label
-from ssdgui.results import Traces
+from ssdgui.results import Traces, readout_contact
 
 if TYPE_CHECKING:
     from ssdcore.model.detector import Detector
 
 MODES = {"Charge": (False,), "Current": (True,), "Charge and current": (False, True)}
 _PIN_COLOURS = ("#9a66d6", "#17aebb", "#e070b4", "#a6a324", "#786850", "#97af87")
-_MOST_POINTS = 1200
+_MOST_POINTS = 800
+_MOST_IN_A_ROW = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,23 +69,52 @@ def _thinned(x: Array, y: Array, most: int) -> tuple[Array, Array]:
     return x[keep], y[keep]
 
 
+def _within(curve: Curve, end: float, count: int) -> Curve:
+    """With its time from −0.45 to 0.45, to be one of `count` small plots."""
+    kept = (curve.x >= 0) & (curve.x <= end)
+    x, y = _thinned(curve.x[kept], curve.y[kept], max(60, _MOST_POINTS // count))
+    return replace(curve, x=0.9 * (x / end - 0.5), y=y)
+
+
+def _row(curves: dict[int, list[Curve]], end: float, y_label: str) -> Pane:
+    placed = (replace(curve, x=curve.x + place) for place, each in enumerate(curves.values()) for curve in each)
+    ticks = tuple((float(place), str(key)) for place, key in enumerate(curves))
+    return Pane(f"Contact, 0 to {end:.4g} ns each", y_label, tuple(placed), x_ticks=ticks)
+
+
+def _grid(curves: dict[int, list[Curve]], contact_ids: list[int], end: float, y_label: str) -> Pane:
+    """Segments that collect keep an empty cell, so that the neighbours of a hit stand around it."""
+    count, wanted = len(contact_ids), math.sqrt(1.4 * len(contact_ids))
+    columns = min(range(2, count), key=lambda n: abs(n - wanted) + 2 * bool(count % n))
+    peak = (
+        max((float(np.abs(curve.y).max(initial=0.0)) for each in curves.values() for curve in each), default=0.0) or 1.0
+    )
+    placed, cells = [], []
+    for index, key in enumerate(contact_ids):
+        x, y = index % columns, -(index // columns)
+        placed += [replace(curve, x=curve.x + x, y=0.48 * curve.y / peak + y) for curve in curves.get(key, ())]
+        cells.append((float(x), float(y), str(key) if key in curves else f"{key}\nhit"))
+    unit = y_label.partition("(")[2].rstrip(")")
+    return Pane(f"Each ±{peak:.3g} {unit}, 0 to {end:.4g} ns", "", tuple(placed), cells=tuple(cells))
+
+
 def pulse_chart(
     detector: "Detector",
     traces: Traces,
     overlaid: Sequence[int],
-    in_a_row: Sequence[int],
+    mirrors: Sequence[int],
     mode: str,
     with_parts: bool,
     overlays: Sequence[Overlay],
 ) -> Chart:
-    """Contacts `in_a_row` stand one after the other in a pane of their own, where mirror pulses get their own scale."""
+    """The `mirrors` get small plots in a pane of their own, with its own scale."""
     from ssdcore.readout.pulse_shape import current
 
     def curves(contact_id: int, is_current: bool) -> Iterator[Curve]:
         colour = contact_colour(detector.contact_index(contact_id))
         lines: list[tuple[Traces, Array | None, str, str | None, Stroke]] = []
         for index, overlay in enumerate(overlays):
-            tint = _PIN_COLOURS[index % len(_PIN_COLOURS)] if len(overlaid) + len(in_a_row) == 1 else colour
+            tint = _PIN_COLOURS[index % len(_PIN_COLOURS)] if len(overlaid) + len(mirrors) == 1 else colour
             lines.append(
                 (
                     overlay.traces,
@@ -115,14 +146,14 @@ def pulse_chart(
             together = (curve for key in overlaid for curve in curves(key, is_current))
             thin = (Curve(*_thinned(c.x, c.y, _MOST_POINTS), c.label, c.colour, c.stroke) for c in together)
             panes.append(Pane("Time (ns)", y_label, tuple(thin)))
-        if in_a_row:
-            placed = []
-            for place, key in enumerate(in_a_row):
-                for c in curves(key, is_current):
-                    within = (c.x >= 0) & (c.x <= end)
-                    x, y = _thinned(c.x[within], c.y[within], max(40, _MOST_POINTS // len(in_a_row)))
-                    placed.append(Curve(place + 0.9 * (x / end - 0.5), y, c.label, c.colour, c.stroke))
-            ticks = tuple((float(place), str(key)) for place, key in enumerate(in_a_row))
-            panes.append(Pane(f"Contact, 0 to {end:.4g} ns each", y_label, tuple(placed), x_ticks=ticks))
-    columns = 2 if (overlaid and in_a_row) or (overlaid and len(panes) > 1) else 1
+        if mirrors:
+            apart = {key: [_within(curve, end, len(mirrors)) for curve in curves(key, is_current)] for key in mirrors}
+            if len(mirrors) <= _MOST_IN_A_ROW:
+                panes.append(_row(apart, end, y_label))
+            else:
+                others = [key for key in overlaid if key != readout_contact(detector) or key not in detector.biased_ids]
+                panes.append(
+                    _grid(apart, [key for key in detector.contact_ids if key in (*apart, *others)], end, y_label)
+                )
+    columns = 2 if (overlaid and mirrors) or (overlaid and len(panes) > 1) else 1
     return Chart(tuple(panes), columns)

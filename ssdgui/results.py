@@ -209,9 +209,9 @@ def telling_point(detector: "Detector") -> Vector | None:
     depth = np.minimum(-detector.crystal.distance(points), detector.conductors.distance(points))
     points = points[depth >= 0.5 * depth.max()]
     flat = plane.project(points)[:, :2]
-    aim = flat.min(axis=0) + np.ptp(flat, axis=0) * ([0.9, 0.55] if plane.kind == "r-z" else [0.52, 0.4])
+    aim = flat.min(axis=0) + np.ptp(flat, axis=0) * ([0.9, 0.55] if plane.kind == "r-z" else [0.7, 0.4])
     digits = 1 - math.floor(math.log10(max(depth.max(), 1e-6) / 2))
-    return tuple(points[np.linalg.norm(flat - aim, axis=1).argmin()].round(digits).tolist())
+    return tuple(plane.points(flat[np.linalg.norm(flat - aim, axis=1).argmin()].round(digits))[0].round(9).tolist())
 
 
 @lru_cache(maxsize=8)
@@ -220,8 +220,9 @@ def _size(shape: Shape) -> float:
 
 
 def readout_contact(detector: "Detector") -> int:
-    """The contact that one would look at first: the smaller of two, or else the one that carries the bias alone."""
+    """The contact that one would look at first: the smaller of two, or else a core that carries the bias alone."""
     if len(detector.contacts) == 2:
         sizes = [_size(contact.shape) for contact in detector.contacts]
         return detector.contact_ids[sizes.index(min(sizes))]
-    return detector.biased_ids[0] if len(detector.biased_ids) == 1 else detector.contact_ids[0]
+    has_core = detector.world.is_cylindrical and len(detector.biased_ids) == 1
+    return detector.biased_ids[0] if has_core else detector.contact_ids[0]

@@ -10,12 +10,9 @@ from ssdcore.studies.rounding import round_step
 from ssdgui import results
 from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT, PREVIEW, UPDATING, Freshness, stale
-from ssdgui.jobs import Jobs, explain
+from ssdgui.jobs import LIVE, PATIENCE, Jobs, explain
 from ssdgui.results import Pulses, Request, Solution, Summary
 
-LIVE = "live"
-"""The lane of quick jobs. The next step of a drag waits until it is empty, so that every picture keeps up."""
-PATIENCE = 0.6
 _CANCELLED = "Cancelled: press Solve (F5) to go on."
 _REST_MS = 200
 """How long the controls rest before a preview is replaced."""

@@ -50,7 +50,7 @@ class PulsePanel(Panel):
         self.mode.setCurrentText("Charge and current")
         self.parts = action(self, "Electron and hole parts", self._draw, "plus-minus-variant", checked=False)
         self.electronics = action(self, "After the electronics", self._draw, "chip", checked=True)
-        self.apart = action(self, "Mirror pulses in a row", self._draw, checked=True)
+        self.apart = action(self, "Mirror pulses apart", self._draw, checked=True)
         self.pin = action(
             self, "Pin these pulses", self._pin, "pin-outline", "Ctrl+P", "Keep these pulses in sight, to compare"
         )
@@ -198,9 +198,9 @@ class PulsePanel(Panel):
             is_split = self.apart.isChecked() and len(shown) > _MOST_OVERLAID
             overlaid = [key for key in shown if key in pulses.collecting or not is_split]
             overlays = [self._fitted(overlay, traces, (overlaid or shown)[0]) for overlay in self.overlays]
-            in_a_row = [key for key in shown if key not in overlaid]
+            mirrors = [key for key in shown if key not in overlaid]
             chart = pulse_chart(
-                fields.detector, traces, overlaid, in_a_row, self.mode.currentText(), self.parts.isChecked(), overlays
+                fields.detector, traces, overlaid, mirrors, self.mode.currentText(), self.parts.isChecked(), overlays
             )
             chart = replace(chart, title=f"{fields.detector.name}, {fields.bias:g} V")
         self.view.show_chart(chart)

@@ -15,15 +15,17 @@ from ssdcore.studies.outlines import Plane, extent, natural_plane, parts
 from ssdcore.studies.slice_lines import depletion_volume
 from ssdgui.exports import copy_image, export, export_button, is_exportable, save_image
 from ssdgui.freshness import CURRENT, UPDATING, Freshness, Level
+from ssdgui.jobs import LIVE
 from ssdgui.panels.panel import Panel
 from ssdgui.results import Solution
 from ssdgui.scene.appearance import objects
 from ssdgui.scene.camera import Camera
 from ssdgui.scene.canvas import SceneCanvas
 from ssdgui.scene.description import Hit, Look, Model, Sheet, Volume
-from ssdgui.solver import LIVE
+from ssdgui.slice_frames import Frame
 from ssdgui.state import State
-from ssdgui.widgets.basics import action, choice, column, menu_button, tool_bar
+from ssdgui.widgets.basics import action, choice, column, loose_label, menu_button, row, tool_bar
+from ssdgui.widgets.plotting import small_font
 from ssdgui.widgets.slice_canvas import ADDING
 from ssdgui.widgets.veil import Veil
 
@@ -53,10 +55,9 @@ class ScenePanel(Panel):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.canvas = SceneCanvas(state)
-        self.canvas.setStatusTip(
-            "Drag to turn, right-drag to move, wheel to zoom. Click the slice to deposit energy; "
-            "click an object, or Ctrl+click anywhere, to go to its text."
-        )
+        hint = loose_label("muted")
+        hint.setText("Drag to turn. Click an object for its text.")
+        hint.setFont(small_font())
         self.veil = Veil(self.canvas)
         self.cut = choice(CUTS, "Cut the objects open along the slice", 8)
         self.plane = action(self, "Show the slice", self._describe, "layers-outline", checked=True)
@@ -73,7 +74,7 @@ class ScenePanel(Panel):
         tools = tool_bar(
             self.cut, self.plane, self.paths, self.axes, cameras, None, export_button(self.export_actions, self)
         )
-        self.setLayout(column(tools, self.canvas))
+        self.setLayout(column(tools, self.canvas, row(hint, margin=3)))
         self._body: tuple[Solution | None, Volume | None] = None, None
         self._sheet: tuple[object, Sheet | None] = None, None
         self._directions: Array | None = None
@@ -107,7 +108,7 @@ class ScenePanel(Panel):
         if detector := self.state.detector:
             facing = self._plane.frame.matrix
             azimuth = np.degrees(np.arctan2(facing[1][2], facing[0][2])) if self._plane.kind != "z" else -90.0
-            self.canvas.set_camera(Camera(azimuth=float(azimuth) + 32).framing(extent(detector)))
+            self.canvas.set_camera(Camera(azimuth=float(azimuth) + 22).framing(extent(detector)))
 
     def settings(self) -> dict[str, Any]:
         switches = [each.isChecked() for each in (self.plane, self.paths, self.axes)]
@@ -186,10 +187,10 @@ class ScenePanel(Panel):
             state.jobs.drop("undepleted body")
             if solution:
                 state.jobs.submit("undepleted body", partial(_undepleted_body, solution), self._take_body)
-        if frame is not self._sheet[0]:
-            self._sheet = frame, frame and Sheet(self._corners(*frame.picture.cut.raster.window), frame.rgba)
         appearance, every_part, box = state.appearance.value, parts(detector), extent(detector)
         span = float(2.0 ** round(np.log2(np.ptp(box, axis=0).max())))
+        if (frame, self.cut.currentIndex()) != self._sheet[0]:
+            self._sheet = (frame, self.cut.currentIndex()), self._sheet_of(frame, box) if frame else None
         canvas.shows_event = self.paths.isChecked() and self._shows_results
         canvas.crystal_axes = self._directions if self.axes.isChecked() else None
         canvas.change(
@@ -206,14 +207,23 @@ class ScenePanel(Panel):
         canvas.update()
         self._mark()
 
-    def _corners(self, left: float, right: float, bottom: float, top: float) -> Array:
-        return self._plane.points([[left, bottom], [right, bottom], [right, top], [left, top]])
+    def _middle(self, box: Array) -> Array:
+        """Where the quarter that is cut away begins."""
+        return np.zeros(3) if self._plane.kind == "r-z" else box.mean(axis=0)
+
+    def _sheet_of(self, frame: Frame, box: Array) -> Sheet:
+        raster, first = frame.picture.cut.raster, 0
+        left, right, bottom, top = raster.window
+        if self.cut.currentText() == CUTS[0]:  # the other half would only peep out of the crystal
+            first = min(int(np.searchsorted(raster.u, self._plane.project(self._middle(box))[0, 0])), len(raster.u) - 2)
+            left += (right - left) * first / len(raster.u)
+        corners = self._plane.points([[left, bottom], [right, bottom], [right, top], [left, top]])
+        return Sheet(corners, np.ascontiguousarray(frame.rgba[:, first:]))
 
     def _cut_planes(self, box: Array, span: float) -> tuple:
         right, _, front = np.array(self._plane.frame.matrix).T
         behind_slice = self._plane.frame.offset - 1.5e-3 * span * front
-        middle = np.zeros(3) if self._plane.kind == "r-z" else box.mean(axis=0)
-        planes = ((behind_slice, front), (middle, right))[: (2, 1, 0)[self.cut.currentIndex()]]
+        planes = ((behind_slice, front), (self._middle(box), right))[: (2, 1, 0)[self.cut.currentIndex()]]
         return tuple((tuple(point.tolist()), tuple(normal.tolist())) for point, normal in planes)
 
     def _mark(self) -> None:

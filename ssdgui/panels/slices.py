@@ -11,9 +11,9 @@ from ssdcore.plots.chart import Chart, Curve, Pane
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.studies.outlines import natural_plane
 from ssdcore.studies.slices import quantities, sample_points
+from ssdgui.jobs import LIVE, PATIENCE
 from ssdgui.panels.panel import Panel
 from ssdgui.slice_frames import Frame, SliceSettings
-from ssdgui.solver import LIVE, PATIENCE
 from ssdgui.state import State
 from ssdgui.widgets.basics import action, column
 from ssdgui.widgets.slice_view import SliceView

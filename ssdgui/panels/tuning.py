@@ -33,10 +33,10 @@ class TuningPanel(Panel):
         self._area = scrolling(column())
         self.quality = choice([name.capitalize() for name in QUALITIES], "How fine the solver's grid is")
         self.write = QPushButton("Write into the text")
-        self.write.setToolTip("Put the bias and the values above into the file's text. Its comments stay.")
+        self.write.setToolTip("Put the bias and the tuned values into the file's text. Its comments stay.")
         self.reset = QPushButton("Reset")
         self.reset.setToolTip("Back to the values in the text")
-        footer = column(row(label("Grid"), None, self.quality), row(self.write, self.reset), margin=6, spacing=4)
+        footer = row(self.write, self.reset, margin=4)
         self.setLayout(column(self._area, footer))
         self.quality.activated.connect(self._choose_quality)
         self.write.clicked.connect(self._write)
@@ -79,6 +79,7 @@ class TuningPanel(Panel):
         add_slider("impurity_scale", "Impurity scale", (0.1, 2.0), "", 0.0, 1e6, "Multiplies the impurity density")
         span = 0.75 * detector.semiconductor.temperature, 1.5 * detector.semiconductor.temperature
         add_slider("temperature", "Temperature", span, "K", 1.0, 1000.0, "It changes drift velocities and diffusion")
+        grid.addLayout(row(label("Grid"), None, self.quality), grid.rowCount(), 0, 1, 3)
         add_heading("Contact potentials")
         for index, contact in enumerate(detector.contacts):
             key, mark, line = f"{POTENTIAL}{contact.id}", label(), grid.rowCount()

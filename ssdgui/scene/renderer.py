@@ -24,12 +24,12 @@ _CREASE = 25.0
 def _surface(shape: Shape, span: float, grow: float, cut: tuple) -> tuple[pv.PolyData, pv.PolyData] | None:
     """A part's faces and its edges."""
     solid: Manifold = body(shape, 1.5e-3 * span, grow=grow * span)
-    if cut:
-        kept = Manifold()
+    if cut and not solid.is_empty():
+        low, high = np.reshape(solid.bounding_box(), (2, 3))
+        corner = Manifold.cube(tuple(high - low + 2 * span)).translate(tuple(low - span))
         for point, normal in cut:
-            solid, behind = solid.split_by_plane(normal, float(np.dot(point, normal)) + 2 * grow * span)
-            kept += behind
-        solid = kept
+            corner = corner.trim_by_plane(normal, float(np.dot(point, normal)) + 2 * grow * span)
+        solid -= corner
     if solid.is_empty():
         return None
     mesh = pv.PolyData.from_regular_faces(*triangles(solid.simplify(1e-6 * span)))
@@ -95,7 +95,7 @@ class Renderer:
         if faces is None:
             return None
         actor = self._add(faces)
-        actor.prop.interpolation, actor.prop.ambient, actor.prop.diffuse = "phong", 0.3, 0.75
+        actor.prop.interpolation, actor.prop.diffuse = "phong", 0.65
         actor.prop.specular, actor.prop.specular_power = 0.15, 30
         self._actors[key] = actor, self._add(edges) if edges is not None and edges.n_cells else None
         return actor
@@ -143,7 +143,7 @@ class Renderer:
         for key, (faces, edges) in self._actors.items():
             if look := looks.get(key):
                 faces.visibility = look.opacity > 0 or look.is_selected
-                faces.prop.color, faces.prop.ambient = look.colour, 0.5 if look.is_selected else 0.3
+                faces.prop.color, faces.prop.ambient = look.colour, 0.65 if look.is_selected else 0.42
                 faces.prop.opacity = max(look.opacity, 0.6) if look.is_selected else look.opacity
                 if edges:
                     # The edges of a solid crystal would show through the contacts that cover them.

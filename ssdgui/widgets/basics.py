@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from PySide6.QtCore import QObject, QSize, Qt
-from PySide6.QtGui import QAction, QIcon, QKeySequence
+from PySide6.QtGui import QAction, QIcon, QKeySequence, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
@@ -104,9 +104,17 @@ def menu_button(menu: QMenu, icon: str, tip: str) -> QToolButton:
     return button
 
 
+class _Choice(QComboBox):
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        if self.hasFocus():
+            super().wheelEvent(event)
+        else:
+            event.ignore()
+
+
 def choice(items: list[str] | tuple[str, ...], tip: str, width: int = 0) -> QComboBox:
     """With a `width` in characters, it shrinks that far whatever its items are."""
-    box = QComboBox()
+    box = _Choice(focusPolicy=Qt.FocusPolicy.StrongFocus)
     box.addItems(list(items))
     box.setToolTip(tip)
     box.setMaxVisibleItems(24)

@@ -1,11 +1,13 @@
 """Draws a `Chart` live. `exports.chart_actions` saves the same chart for a paper."""
 
 import html
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, QSize, Qt, Signal
+from PySide6.QtCore import QPointF, QRectF, QSize, Qt, Signal
+from PySide6.QtGui import QPainter
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ssdcore.plots.chart import Chart, Curve, Pane
@@ -19,15 +21,42 @@ _KEYS = {"dashed": "╍╍", "dotted": "┅┅", "points": "●"}
 _MOST_IN_LEGEND = 12
 
 
+class _Cells(pg.GraphicsObject):
+    def __init__(self) -> None:
+        super().__init__()
+        self._boxes: list[tuple[QRectF, str]] = []
+
+    def set_cells(self, cells: tuple[tuple[float, float, str], ...]) -> None:
+        self.prepareGeometryChange()
+        self._boxes = [(QRectF(x - 0.5, y - 0.5, 1, 1), name) for x, y, name in cells]
+        self.setVisible(bool(cells))
+
+    def boundingRect(self) -> QRectF:
+        return reduce(QRectF.united, (box for box, _ in self._boxes), QRectF())
+
+    def paint(self, painter: QPainter, *_: Any) -> None:
+        transform, font = painter.transform(), small_font()
+        font.setPointSizeF(0.85 * font.pointSizeF())
+        painter.resetTransform()
+        painter.setFont(font)
+        for box, name in self._boxes:
+            painter.setPen(pen(theme.colours.raised))
+            painter.drawRect(pixels := transform.mapRect(box))
+            painter.setPen(pen(theme.colours.muted))
+            painter.drawText(pixels.adjusted(2, 0, 0, 0), name)
+
+
 class _PaneView:
     def __init__(self) -> None:
         self.plot = new_plot()
         self.plot.hideButtons()
-        self.plot.getAxis("left").setWidth(58)
+        self.plot.getAxis("left").setWidth(56)
         self.pane = Pane("", "", ())
         self.cursor = pg.InfiniteLine()
         self.cursor.hide()
         self.plot.addItem(self.cursor, ignoreBounds=True)
+        self._cells = _Cells()
+        self.plot.addItem(self._cells)
         self._lines: list[pg.PlotCurveItem] = []
         self._extras: list[Any] = []
 
@@ -35,26 +64,29 @@ class _PaneView:
         plot, before, self.pane = self.plot, self.pane, pane
         label_axes(plot, pane.x_label, pane.y_label)
         self.cursor.setPen(pen(theme.colours.accent))
-        if (pane.x_ticks, pane.log_y) != (before.x_ticks, before.log_y):
-            plot.getAxis("bottom").setTicks([[], list(pane.x_ticks)] if pane.x_ticks else None)
+        if (pane.x_ticks, pane.log_y, pane.cells) != (before.x_ticks, before.log_y, before.cells):
+            plot.getAxis("bottom").setTicks([list(pane.x_ticks), []] if pane.is_compound else None)
             plot.getAxis("left").setLogMode(False, pane.log_y)
-        if (pane.x_label, pane.y_label, pane.log_y) != (before.x_label, before.y_label, before.log_y):
+            plot.showAxis("left", not pane.cells)
+            self._cells.set_cells(pane.cells)
+            plot.enableAutoRange()
+        if pane.y_label != before.y_label:
             plot.enableAutoRange()
         lines = [curve for curve in pane.curves if curve.stroke != "points"]
         while len(self._lines) < len(lines):
             self._lines.append(pg.PlotCurveItem())
-            self._lines[-1].setSegmentedLineMode("on")
+            self._lines[-1].setSegmentedLineMode("off")
             plot.addItem(self._lines[-1])
         for item in (*self._lines[len(lines) :], *self._extras):
             plot.removeItem(item)
         del self._lines[len(lines) :]
         for item, curve in zip(self._lines, lines, strict=True):
             colour = translucent(curve.colour or theme.colours.text, 0.55 if curve.stroke == "faint" else 1.0)
-            style = _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)
-            item.setSegmentedLineMode("on" if curve.stroke == "solid" else "off")
-            item.setData(
-                *self._drawn(curve), pen=pen(colour, 2.0 if curve.stroke == "solid" else 1.0, style), connect="finite"
-            )
+            x, y = self._drawn(curve)
+            # Qt takes long over a wide line that crosses itself.
+            is_noisy = len(y) > 50 and np.nansum(np.abs(np.diff(y))) > 10 * (np.fmax.reduce(y) - np.fmin.reduce(y))
+            width = 1.8 if curve.stroke == "solid" and not is_noisy else 1.0
+            item.setData(x, y, pen=pen(colour, width, _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)), connect="finite")
         self._extras = [self._dots(curve) for curve in pane.curves if curve.stroke == "points"]
         self._extras += [self._mark(*mark) for mark in pane.marks]
         for item in self._extras:
@@ -131,7 +163,7 @@ class ChartView(QWidget):
 
     def show_cursor(self, x: float | None) -> None:
         for view in self._panes:
-            view.cursor.setVisible(x is not None and not view.pane.x_ticks)
+            view.cursor.setVisible(x is not None and not view.pane.is_compound)
             view.cursor.setPos(x or 0.0)
 
     def position(self, pane: int, x: float, y: float) -> QPointF:

@@ -27,6 +27,8 @@ class JobStatus(QWidget):
         self._show()
 
     def _wake(self) -> None:
+        if self._shown and self._shown not in self._jobs.active:
+            self._show()
         if not self._poll.isActive():
             self._poll.start()
 

@@ -36,14 +36,21 @@ def painter_path(lines: Sequence[Array]) -> QPainterPath:
     return pg.arrayToQPath(points[:, 0], points[:, 1], connect=connect, finiteCheck=False)
 
 
+class _Axis(pg.AxisItem):
+    def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        decades = self.range[1] - self.range[0]
+        named = (1,) if decades > 2.2 else (1, 2, 5) if decades > 0.6 else None
+        return [f"{10**value:.4g}" if not named or round(10 ** (value % 1), 2) in named else "" for value in values]
+
+
 def new_plot(view: pg.ViewBox | None = None) -> pg.PlotItem:
     """Without pyqtgraph's own menu, whose exporters are not fit for a paper."""
-    plot = pg.PlotItem(viewBox=view, enableMenu=False)
+    plot = pg.PlotItem(viewBox=view, enableMenu=False, axisItems={"left": _Axis("left")})
     for side in ("left", "bottom"):
         axis = plot.getAxis(side)
         axis.enableAutoSIPrefix(False)
         axis.setStyle(tickFont=small_font(), maxTickLevel=1, maxTextLevel=1, tickLength=-4)
-    plot.layout.setContentsMargins(2, 8, 10, 0)
+    plot.layout.setContentsMargins(2, 8, 10, 2)
     return plot
 
 

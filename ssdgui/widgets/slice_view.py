@@ -18,9 +18,10 @@ from ssdcore.studies.slice_arrays import save_slice
 from ssdcore.studies.slices import POTENTIAL, Quantity, Slice, sample_points, sample_slice
 from ssdgui.exports import export, export_button, figure_actions, is_exportable
 from ssdgui.freshness import CURRENT, UPDATING, Freshness, stale
+from ssdgui.jobs import LIVE, PATIENCE
 from ssdgui.slice_frames import Frame, SliceSettings, make_frame
 from ssdgui.slice_layers import layers
-from ssdgui.solver import LIVE, PATIENCE, explain_halt
+from ssdgui.solver import explain_halt
 from ssdgui.state import State
 from ssdgui.widgets.basics import action, choice, column, label, loose_label, menu_button, row, tool_bar
 from ssdgui.widgets.colour_bar import ColourBar

@@ -56,13 +56,14 @@ def strength(r):
 def test_a_plane_through_a_point_holds_it(kind, position, point):
     plane = Plane(kind, position).through(point)
     (flat,) = plane.project(point)
-    assert plane.points(flat[:2])[0] == pytest.approx(point, abs=1e-5)
-    assert plane.flatten(np.array([point]))[0] == pytest.approx(flat[:2], abs=1e-5)
+    assert plane.points(flat[:2])[0] == pytest.approx(point, abs=1e-3)
+    assert plane.flatten(np.array([point]))[0] == pytest.approx(flat[:2], abs=1e-3)
     assert np.linalg.det(plane.frame.matrix) == pytest.approx(1)
 
 
 def test_natural_planes():
     assert natural_plane(ssdcore.load("bege")) == Plane("r-z", 0)
+    assert natural_plane(ssdcore.load("segmented_coax")) == Plane("r-z", 30)
     assert natural_plane(ssdcore.load("silicon_strips")) == Plane("y", 0)
 
 

@@ -33,6 +33,13 @@ class Pane:
     x_ticks: tuple[tuple[float, str], ...] = ()
     """Names in place of numbers along the axis."""
     log_y: bool = False
+    cells: tuple[tuple[float, float, str], ...] = ()
+    """For small plots in a grid: the middle and the name of each unit square. The pane then has no axes."""
+
+    @property
+    def is_compound(self) -> bool:
+        """Whether it holds several plots, each with its name beside it."""
+        return bool(self.x_ticks or self.cells)
 
 
 @dataclass(frozen=True)
@@ -43,12 +50,14 @@ class Chart:
 
     @property
     def legend(self) -> list[Curve]:
-        """One curve for each label. Where the panes name their curves along an axis, those are left out."""
-        curves = [curve for pane in self.panes if not pane.x_ticks for curve in pane.curves if curve.label]
+        """One curve for each label. Those of compound panes are left out."""
+        curves = [curve for pane in self.panes if not pane.is_compound for curve in pane.curves if curve.label]
         return list({curve.label: curve for curve in curves}.values())
 
 
 def chart_figure(chart: Chart) -> "Figure":
+    from matplotlib.patches import Rectangle
+
     rows = -(-len(chart.panes) // chart.columns)
     figure = new_figure(6.4 if chart.columns == 1 else 4.6 * chart.columns, 1.4 + 2.5 * rows)
     handles = {}
@@ -69,6 +78,11 @@ def chart_figure(chart: Chart) -> "Figure":
             axes.set_xticks(places, [plain(name) for name in names], fontsize=min(10.0, 190 / len(names)))
         axes.set(xlabel=plain(pane.x_label), ylabel=plain(pane.y_label), yscale="log" if pane.log_y else "linear")
         axes.grid(alpha=0.25)
+        for x, y, name in pane.cells:
+            axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, edgecolor="lightgrey", linewidth=0.5))
+            axes.text(x - 0.46, y + 0.45, plain(name), va="top", fontsize="x-small", color="grey")
+        if pane.cells:
+            axes.set(xticks=[], yticks=[], frame_on=False, xmargin=0.005, ymargin=0.005)
     if legend := chart.legend:
         labels = [plain(curve.label) for curve in legend]
         columns = min(len(legend), 3 * chart.columns)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssdcore.geometry.outline import bounds
 from ssdcore.geometry.placement import Placement
-from ssdcore.geometry.shapes import Shape, Union
+from ssdcore.geometry.shapes import Shape, Union, primitives
 from ssdcore.model.errors import Source
 from ssdcore.runtime.arrays import Array, read_only
 
@@ -61,7 +61,7 @@ class Plane:
         if self.kind != "r-z":
             return Plane(self.kind, float(point["xyz".index(self.kind)]))
         turn = math.degrees(math.atan2(point[1], point[0])) - self.position if point[0] or point[1] else 0.0
-        return Plane(self.kind, round(self.position + math.remainder(turn, 180.0), 6) % 360)
+        return Plane(self.kind, round(self.position + math.remainder(turn, 180.0), 3) % 360)
 
     def points(self, flat: ArrayLike) -> Array:
         """The world's (n, 3) points at (n, 2) places in the plane."""
@@ -142,8 +142,12 @@ def whole_window(detector: "Detector", plane: Plane, surroundings: bool = False)
 
 
 def natural_plane(detector: "Detector") -> Plane:
-    """The plane that shows most: r-z through the crystal, or the one across which the contacts differ least."""
+    """What shows most: r-z through the middle of a segment, or the plane across which the contacts differ least."""
     if detector.world.is_cylindrical:
+        for primitive, placement in primitives(Union(tuple(contact.shape for contact in detector.contacts))):
+            if span := getattr(primitive, "phi", None):  # φ = 0 often lies in the gap between two segments
+                x, y, _ = np.array(placement.matrix) @ [math.cos(sum(span) / 2), math.sin(sum(span) / 2), 0.0]
+                return Plane("r-z", float(round(math.degrees(math.atan2(y, x))) % 360))
         return Plane()
     centres = np.array([bounds(contact.shape).mean(axis=0) for contact in detector.contacts] or [np.zeros(3)])
     spread = np.ptp(centres, axis=0)
