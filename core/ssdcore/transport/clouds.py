@@ -1,4 +1,4 @@
-"""Clouds of carriers: how they start, how they push themselves apart, and a cheap estimate of their spread."""
+"""Clouds of carriers: how they start, and how they push themselves apart."""
 
 import math
 from typing import Any
@@ -10,7 +10,6 @@ from ssdcore.geometry.solid import row
 from ssdcore.model.materials import Material
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import lean_kernel
-from ssdcore.transport.mobilities import Mobilities
 from ssdcore.transport.records import (
     BIRTH,
     COLLECTED,
@@ -24,7 +23,6 @@ from ssdcore.transport.records import (
 )
 from ssdcore.transport.streams import branch, normal_vector
 from ssdcore.transport.surfaces import FREE, ZERO, Walls, length, obstacle, scaled, settled, start_point
-from ssdcore.transport.velocities import table_entry, table_row
 
 FWHM = math.sqrt(8 * math.log(2))
 """Of a Gaussian, in standard deviations."""
@@ -32,10 +30,6 @@ LEAST_SPREAD = 1e-4
 """mm. Carriers that coincide exactly could never push each other apart."""
 _GROWTH, _SHORTEST_AGE, _LONGEST_STEP = 0.25, 0.02, 8.0
 """The cloud's field is renewed after this fraction of its age; the times are in ns."""
-_VIRIAL = 0.275
-"""The electrostatic energy of a cloud over Q²/4πεσ: 0.268 for a uniform ball, and 0.282 for a Gaussian."""
-_BLUR_RATE = 0.5
-"""A blur that grew faster than this would run a cloud's front backwards in time."""
 
 
 def start_spread(energies: Array, material: Material) -> Array:
@@ -105,7 +99,6 @@ def repel(settings: Settings, mobility: float, sign: float, carriers: Array, now
             step = until - max(now, carrier.birth)
             middle = shifted(get(carrier.place), get(carrier.velocity), 0.5 * step if carrier.ending == MOVING else 0.0)
             work[0, count], work[1, count], work[2, count] = middle
-            # Trapped charge is left behind along the track, where it no longer matters.
             work[3, count] = settings.coulomb * carrier.energy * carrier.charge
             # A softer core keeps a close pair from flying farther in one step than it really would.
             work[4, count] = mobility * work[3, count] * step + 1e-30
@@ -122,28 +115,3 @@ def repel(settings: Settings, mobility: float, sign: float, carriers: Array, now
                 ex, ey, ez = ex + weight * dx, ey + weight * dy, ez + weight * dz
             put(carrier.cloud_field, (sign * ex, sign * ey, sign * ez))
     return until
-
-
-@lean_kernel
-def blur(
-    mobilities: Mobilities, settings: Settings, species: int, diffusion: float, carrier: Any, knots: Array
-) -> None:
-    """Follow the length and width of the cloud that this carrier stands for, and note its spread in time."""
-    knot = knots[carrier.first]
-    along = across = max(carrier.spread, 1e-9)
-    strength = 3.0 * _VIRIAL * settings.coulomb * carrier.energy if settings.repels else 0.0
-    while knot.following != NOBODY:
-        after = knots[knot.following]
-        h, speed, next_speed = after.time - knot.time, knot.speed + 1e-9, after.speed + 1e-9
-        # Near saturation, a push along the drift moves a carrier less than one across it.
-        mobility = speed / math.sqrt(knot.field + 1e-2)
-        slope = max(0.0, table_entry(mobilities.rows, species, table_row(knot.field), mobilities.rows.shape[2] - 1))
-        growth = strength * mobility * h / (2.0 * along + across)
-        stretch = math.sqrt(next_speed / speed)
-        along, across = (
-            stretch
-            * math.sqrt(((along * stretch) ** 3 + growth * slope * along**2 / across) ** (2 / 3) + 2.0 * diffusion * h),
-            math.sqrt((across**3 + growth * across) ** (2 / 3) + 2.0 * diffusion * h),
-        )
-        after.blur = min(max(along / next_speed, knot.blur), knot.blur + _BLUR_RATE * h)
-        knot = after

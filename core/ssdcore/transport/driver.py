@@ -8,7 +8,8 @@ from ssdcore.fields.lookup import Tables
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import lean_kernel
 from ssdcore.runtime.monitor import checkpoint
-from ssdcore.transport.clouds import blur, release, repel
+from ssdcore.transport.broadening import MATRICES, blur
+from ssdcore.transport.clouds import release, repel
 from ssdcore.transport.induction import WEIGHTING, induce, read_track
 from ssdcore.transport.medium import Medium
 from ssdcore.transport.records import CARRIER, COLLECTED, KNOT, MOVING, NO_ROOM, THROUGH_LITHIUM, Settings
@@ -43,6 +44,7 @@ class Workspace(NamedTuple):
 
     carriers: Array
     forces: Array
+    matrices: Array
     knots: Array
     readings: Array
     sums: Array
@@ -56,6 +58,7 @@ def workspace(carriers: int, contacts: int, samples: int, settings: Settings) ->
     return Workspace(
         np.empty(carriers, CARRIER),
         np.empty((6, carriers)),
+        np.empty((MATRICES, 3, 3)),
         np.empty(min(4096 + per_carrier * carriers, 2_000_000), KNOT),
         np.empty((8192, WEIGHTING + contacts)),
         np.empty((contacts, samples)),
@@ -94,8 +97,7 @@ def _run(
             for n in range(len(carriers)):
                 carrier = carriers[n]
                 if settings.broadens:
-                    diffusion = medium.diffusion[species] * (mobility if medium.layer.sets_mobility else 1.0)
-                    blur(medium.mobilities, settings, species, diffusion * settings.diffuses, carrier, knots)
+                    blur(medium, tables, settings, species, carrier, knots, space.matrices)
                 count = read_track(tables, events.contacts, carrier, diffuses, knots, space.readings)
                 if count == NO_ROOM:
                     return turn

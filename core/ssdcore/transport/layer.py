@@ -15,24 +15,28 @@ from ssdcore.model.detector import Detector, Semiconductor
 from ssdcore.model.drift import InactiveLayerMobility
 from ssdcore.model.lithium import LithiumLayer
 from ssdcore.runtime.arrays import Array, Vector, as_points
-from ssdcore.runtime.jit import lean_kernel
+from ssdcore.runtime.jit import inline_kernel, lean_kernel
 from ssdcore.transport.mobilities import ELECTRON, HOLE
 
 _RASTER, _DEPTHS = 24, 1024
 _REACH = 6.0
 """In diffusion lengths: no lithium counts beyond it."""
-_JUNCTION = 2
+_JUNCTION = _FIELD = 2
+_FIELD_OF_CHARGE = 1.809513e-8
+"""e/ε₀, in V/mm for a density of 1 cm⁻³ over 1 mm."""
 _M2_PER_VS = 1e-3
 
 
 class Layer(NamedTuple):
     has_lithium: bool
+    screens: bool
+    """Whether the lithium is part of the space charge."""
     sets_mobility: bool
     surface: Array
     """The program of the doped contacts."""
     reach: float
     by_depth: Array
-    """(carrier, depth): what the lithium adds to the inverse mobility."""
+    """(3, depth): what the lithium adds to each carrier's inverse mobility, and the field of all that lies deeper."""
     raster: Array
     """(x, y, z, 3): each carrier's inverse mobility without the lithium, and the junction's depth."""
     corner: Vector
@@ -106,19 +110,23 @@ def make_layer(detector: Detector, bounds: Array) -> Layer:
     lithium, sets_mobility = _lithium(semiconductor), isinstance(model, InactiveLayerMobility)
     count = _RASTER if lithium or sets_mobility else 2
     points = np.stack(np.meshgrid(*np.linspace(*bounds, count).T, indexing="ij"), axis=-1).reshape(-1, 3)
-    raster, by_depth = np.ones((len(points), 3)), np.zeros((2, _DEPTHS + 2))
+    raster, by_depth = np.ones((len(points), 3)), np.zeros((3, _DEPTHS + 2))
     if lithium:
+        from scipy.special import erfc
+
+        depths = np.arange(_DEPTHS + 2) * _REACH / _DEPTHS
+        donors = lithium.surface_density * erfc(depths)
+        deeper = lithium.surface_density * np.exp(-(depths**2)) / np.sqrt(np.pi) - depths * donors
+        by_depth[_FIELD] = _FIELD_OF_CHARGE * lithium.length * deeper / semiconductor.material.permittivity
         raster[:, _JUNCTION] = junction_depth(detector, points)
     if isinstance(model, InactiveLayerMobility):
         for species in (ELECTRON, HOLE):
             raster[:, species] = _slow_resistance(semiconductor, model, species, points)
-            if scattering := _scattering_lithium(semiconductor, model):
-                from scipy.special import erfc
-
-                donors = scattering.surface_density * erfc(np.arange(_DEPTHS + 2) * _REACH / _DEPTHS)
+            if _scattering_lithium(semiconductor, model):
                 by_depth[species] = _ionised_resistance(donors, semiconductor.temperature, species)
     return Layer(
         lithium is not None,
+        lithium is semiconductor.impurity,
         sets_mobility,
         (Solid(lithium.surface) if lithium else detector.crystal).code,
         _REACH * lithium.length if lithium else 1.0,
@@ -129,9 +137,19 @@ def make_layer(detector: Detector, bounds: Array) -> Layer:
     )
 
 
+@inline_kernel
+def _at_depth(layer: Layer, line: int, depth: float) -> tuple[float, float]:
+    """A line of `by_depth`, and its slope."""
+    position = min(max(depth, 0.0) / layer.reach, 1.0) * _DEPTHS
+    rise = layer.by_depth[line, int(position) + 1] - layer.by_depth[line, int(position)]
+    return layer.by_depth[line, int(position)] + rise * (position - int(position)), rise * _DEPTHS / layer.reach
+
+
 @lean_kernel
-def layer_at(layer: Layer, species: int, p: Vector) -> tuple[float, float, float, Vector]:
-    """The mobility and its slope with depth; how far the junction lies deeper than p; the direction of depth."""
+def layer_at(layer: Layer, species: int, p: Vector) -> tuple[float, float, float, Vector, float]:
+    """The mobility and its slope with depth; how far the junction lies deeper than p; the direction of depth; and
+    the field of the donors between p and the junction.
+    """
     last = len(layer.raster) - 1.000001
     u = min(last, max(0.0, (p[0] - layer.corner[0]) / layer.pitch[0]))
     v = min(last, max(0.0, (p[1] - layer.corner[1]) / layer.pitch[1]))
@@ -143,9 +161,9 @@ def layer_at(layer: Layer, species: int, p: Vector) -> tuple[float, float, float
         resistance += weight * layer.raster[i, j, k, species]
         junction += weight * layer.raster[i, j, k, _JUNCTION]
     if not layer.has_lithium:
-        return 1.0 / resistance, 0.0, -np.inf, (0.0, 0.0, 0.0)
+        return 1.0 / resistance, 0.0, -np.inf, (0.0, 0.0, 0.0), 0.0
     depth, inwards, _ = nearest(layer.surface, p, layer.reach)
-    position = min(max(depth, 0.0) / layer.reach, 1.0) * _DEPTHS
-    rise = layer.by_depth[species, int(position) + 1] - layer.by_depth[species, int(position)]
-    resistance += layer.by_depth[species, int(position)] + rise * (position - int(position))
-    return 1.0 / resistance, -rise * _DEPTHS / (layer.reach * resistance * resistance), junction - depth, inwards
+    added, slope = _at_depth(layer, species, depth)
+    mobility = 1.0 / (resistance + added)
+    screened = _at_depth(layer, _FIELD, depth)[0] - _at_depth(layer, _FIELD, junction)[0]
+    return mobility, -slope * mobility * mobility, junction - depth, inwards, screened

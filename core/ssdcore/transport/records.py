@@ -37,7 +37,6 @@ KNOT = np.dtype(
         ("end_bend", "f8", 3),
         ("charge", "f8"),
         ("speed", "f8"),
-        ("field", "f8"),
         ("width", "f8"),
         ("blur", "f8"),
         ("carrier", "i4"),
@@ -48,7 +47,7 @@ KNOT = np.dtype(
 )
 """A point of a track. The bends shape the cubic that leads to the following knot, unless the carrier `leaps` there.
 
-`charge` is the fraction not yet trapped, `field` the squared strength, and `width` the size of the grid's cells.
+`charge` is the fraction not yet trapped, and `width` the size of the grid's cells.
 `blur` is the standard deviation of the times at which a cloud would pass.
 """
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ssdcore.fields.lookup import Cell, Locator, Tables, cell_widths, field_at, locate
+from ssdcore.fields.lookup import Tables, locate
 from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.model.detector import TOUCH_DISTANCE
@@ -12,6 +12,7 @@ from ssdcore.runtime.jit import inline_kernel, lean_kernel
 from ssdcore.transport.layer import Layer, layer_at
 from ssdcore.transport.medium import IN_LITHIUM, IN_SHAPE, Medium, Traps
 from ssdcore.transport.mobilities import ELECTRON
+from ssdcore.transport.motion import NEUTRAL_FIELD, cell_sizes, motion
 from ssdcore.transport.records import (
     COLLECTED,
     CORNERED,
@@ -47,8 +48,7 @@ from ssdcore.transport.surfaces import (
     settled,
     unit,
 )
-from ssdcore.transport.velocities import velocity_in
-from ssdcore.transport.volumes import ACROSS, ALONG, modified, rescaled
+from ssdcore.transport.volumes import ACROSS, ALONG, rescaled
 
 _TOLERANCE = 0.05
 """On the second difference of a step's three velocities, over the speed. It gives drift times to about 1e-4."""
@@ -60,38 +60,14 @@ _STALL_SPEED = 1e-6
 _STALL_STEPS, _STALL_SHARE = 64, 0.02
 """A carrier that gains less than this share of what its speed promised, in so many steps, is going back and forth."""
 _MOST_STEPS = 200_000
-_NEUTRAL_FIELD = 0.1
-"""V/mm. A weaker field marks undepleted material."""
+_FADED_FIELD = 0.01
+"""V/mm. A carrier whose field falls below this has come to the edge of the depleted region, or to a null."""
 _DIFFUSION_STEP, _SHORT_STEP = 8.0, 2.0
 """The longest step of a diffusing carrier, in ns, and that in a lithium layer."""
+_LEAST_REACH = 0.02
+"""mm. The longest step across the edge of an inactive layer."""
 _LAST_CHARGE = 1e-5
 _LEAP_TIME = 1e-6
-
-
-@inline_kernel
-def _sizes(locator: Locator, cell: Cell) -> tuple[float, float]:
-    """A cell's least width, and its middle one, which is small only where the grid has something to resolve."""
-    a, b, c = cell_widths(locator, cell)
-    least, middle = min(a, b, c), max(min(a, b), min(max(a, b), c))
-    return least, middle if middle < math.inf else least
-
-
-@inline_kernel
-def _motion(
-    medium: Medium, tables: Tables, species: int, volume: int, cloud_field: Vector, p: Vector
-) -> tuple[Vector, float, Cell]:
-    """The velocity, the detector's field squared, and the cell."""
-    cell = locate(tables.locator, p)
-    field = field_at(tables, cell, p)
-    squared = dot(field, field)
-    if squared > _NEUTRAL_FIELD**2:  # undepleted material screens the cloud
-        field = shifted(field, cloud_field, 1.0)
-    v = velocity_in(medium.mobilities, species, field)
-    if medium.layer.sets_mobility:
-        v = scaled(v, layer_at(medium.layer, species, p)[0])
-    if volume != NOBODY:
-        v = modified(medium.volumes, volume, medium.walls.whole_crystal, p, v, 2.0 * species - 1.0)
-    return v, squared, cell
 
 
 @inline_kernel
@@ -100,7 +76,7 @@ def _sliding(v: Vector, blocked: Vector) -> Vector:
 
 
 @lean_kernel
-def _add_knot(carrier: Any, knots: Array, used: int, speed: float, field: float, width: float) -> int:
+def _add_knot(carrier: Any, knots: Array, used: int, speed: float, width: float) -> int:
     if carrier.first != NOBODY and carrier.time - knots[carrier.last].time < 0.1 * _LEAP_TIME:
         index = carrier.last
     else:
@@ -110,7 +86,7 @@ def _add_knot(carrier: Any, knots: Array, used: int, speed: float, field: float,
             knots[carrier.last].following = used
         index, carrier.last, used = used, used, used + 1
     knot = knots[index]
-    knot.time, knot.charge, knot.speed, knot.field, knot.width = carrier.time, carrier.charge, speed, field, width
+    knot.time, knot.charge, knot.speed, knot.width = carrier.time, carrier.charge, speed, width
     put(knot.place, get(carrier.place))
     put(knot.start_bend, ZERO)
     put(knot.end_bend, ZERO)
@@ -135,7 +111,7 @@ def _trapping(traps: Traps, walls: Walls, species: int, carrier: Any, lithium: f
         edge = nearest(traps.inactive_shape, p, math.inf)[0]
     elif traps.inactive == IN_LITHIUM:
         edge = -lithium
-    reach = max(abs(edge), 2.0 * TOUCH_DISTANCE)
+    reach = max(min(abs(edge), abs(lithium)), _LEAST_REACH)
     if traps.surface_probability[species] > 0.0 and not carrier.met_surface:
         distance, is_bare = bare_distance(walls, p)
         zone = max(traps.surface_distance, 2.0 * SKIN)
@@ -209,15 +185,20 @@ def advance(
     """Drift until this time or the carrier's end. Returns the number of knots in use, or `NO_ROOM`."""
     walls, layer, volumes, traps = medium.walls, medium.layer, medium.volumes, medium.traps
     cloud_field, landmark, steps = get(carrier.cloud_field), get(carrier.place), 0
-    has_traps = traps.inactive != 0 or traps.surface_probability[species] > 0.0
+    has_traps = layer.has_lithium or traps.inactive == IN_SHAPE or traps.surface_probability[species] > 0.0
     speed, squared, width, smooth_step, promised = 0.0, 0.0, 1.0, 0.0, 0.0
     while carrier.ending == MOVING and carrier.time < until:
         if used + 4 > len(knots):
             return NO_ROOM
         p = get(carrier.place)
         volume = owner_at(volumes.code, p, 0.0) if len(volumes.settings) else NOBODY
-        v1, squared, cell = _motion(medium, tables, species, volume, cloud_field, p)
-        least, width = _sizes(tables.locator, cell)
+        mobility, slope, lithium, inwards = 1.0, 0.0, -math.inf, ZERO
+        if layer.has_lithium or layer.sets_mobility:
+            mobility, slope, lithium, inwards, _ = layer_at(layer, species, p)
+        near_lithium = lithium > -_LEAST_REACH
+        v1, field, cell = motion(medium, tables, species, near_lithium, volume, cloud_field, p)
+        squared, fades = dot(field, field), dot(field, field) < min(squared, _FADED_FIELD**2)
+        least, width = cell_sizes(tables.locator, cell)
         if smooth_step > 0.0:
             before = knots[carrier.last]
             put(before.end_bend, shifted(between(p, get(before.place)), v1, smooth_step))
@@ -228,15 +209,12 @@ def advance(
         v1 = _sliding(v1, blocked)
         speed = length(v1)
         put(carrier.velocity, v1)
-        used = _add_knot(carrier, knots, used, speed, squared, width)
+        used = _add_knot(carrier, knots, used, speed, width)
         knot = knots[carrier.last]
-        mobility, slope, lithium, inwards = 1.0, 0.0, -math.inf, ZERO
-        if layer.has_lithium or layer.sets_mobility:
-            mobility, slope, lithium, inwards = layer_at(layer, species, p)
         diffusion = medium.diffusion[species] * mobility if diffuses else 0.0
         inactive, reach = _trapping(traps, walls, species, carrier, lithium) if has_traps else (0, math.inf)
         steps += 1
-        is_stuck = speed < _STALL_SPEED
+        is_stuck = speed < _STALL_SPEED or fades
         if steps % _STALL_STEPS == 0:
             is_stuck |= length(between(landmark, p)) <= _STALL_SHARE * promised or steps >= _MOST_STEPS
             landmark, promised = p, 0.0
@@ -244,7 +222,7 @@ def advance(
             carrier.conductor = covering(walls.conductors, p, blocked)
         if carrier.conductor != NOBODY:
             carrier.ending = COLLECTED
-        elif species == ELECTRON and lithium > 0.0 and (is_stuck or squared < _NEUTRAL_FIELD**2):
+        elif species == ELECTRON and lithium > 0.0 and (is_stuck or squared < NEUTRAL_FIELD**2):
             end, carrier.conductor = _doped_contact(layer, walls, p)
             put(carrier.place, end)
             knot.leaps, carrier.ending = True, NO_FIELD if carrier.conductor == NOBODY else THROUGH_LITHIUM
@@ -252,7 +230,7 @@ def advance(
         elif volume != NOBODY and volumes.settings[volume, ALONG] == volumes.settings[volume, ACROSS] == 0.0:
             carrier.ending = STOPPED
         elif is_stuck and diffusion == 0.0:
-            is_neutral = squared < _NEUTRAL_FIELD**2
+            is_neutral = squared < NEUTRAL_FIELD**2
             carrier.conductor = NOBODY if is_neutral else owner_at(walls.conductors, p, TOUCH_DISTANCE)
             carrier.ending = NO_FIELD if is_neutral or not carrier.pressed else CORNERED
             if carrier.conductor != NOBODY:
@@ -284,7 +262,7 @@ def advance(
             for stage in range(2):
                 v2 = v3 if stage else v1
                 there = shifted(p, v2, (0.5 + 0.25 * stage) * h)
-                free = _motion(medium, tables, species, volume, cloud_field, there)[0]
+                free = motion(medium, tables, species, near_lithium, volume, cloud_field, there)[0]
                 v3 = _sliding(free, blocked)
             move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
             error = length(shifted(shifted(v1, v2, -3.0), v3, 2.0)) * h
@@ -337,7 +315,7 @@ def advance(
             blocked, pressure = normal, max(0.0, dot(v1, normal))
         elif kind == SEAM:
             put(carrier.place, q)
-            used = _add_knot(carrier, knots, used, speed, squared, width)
+            used = _add_knot(carrier, knots, used, speed, width)
             knots[carrier.last].leaps = True
             q, carrier.clearance, carrier.pressed = across_seam(walls, q, normal), 0.0, False
             carrier.time += _LEAP_TIME
@@ -371,6 +349,6 @@ def advance(
         if used + 1 > len(knots):
             return NO_ROOM
         if carrier.first == NOBODY or carrier.time > knots[carrier.last].time:
-            width = _sizes(tables.locator, locate(tables.locator, get(carrier.place)))[1]
-            used = _add_knot(carrier, knots, used, speed, squared, width)
+            width = cell_sizes(tables.locator, locate(tables.locator, get(carrier.place)))[1]
+            used = _add_knot(carrier, knots, used, speed, width)
     return used
