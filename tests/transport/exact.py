@@ -19,6 +19,7 @@ THICKNESS = 10.0
 class ExactFields:
     detector: Detector
     tables: Tables
+    is_depleted: bool = True
 
 
 def box(low, high):

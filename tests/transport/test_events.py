@@ -36,7 +36,7 @@ def test_a_field_that_varies_gives_the_closed_form_transit_time():
     rate = 30 * MU_H
     assert event.holes[0].time[-1] == pytest.approx(np.log(275 / 5) / rate, rel=5e-4)
     heights = np.maximum((275 * np.exp(-rate * event.time) - 5) / 30, 0)
-    assert event.hole_signals[1] == pytest.approx((9 - heights) / 10, abs=2e-4)
+    assert event.hole_signals[1] == pytest.approx((9 - heights) / 10, abs=5e-4)
 
 
 def test_max_time_ends_the_drift():

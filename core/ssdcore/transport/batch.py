@@ -146,7 +146,7 @@ def simulate_many(
                 raise
             size = max(1, min(8 * size, int(size * _TURN / (time.perf_counter() - began + 1e-9))))
 
-    with monitored(progress, cancel), using_medium(detector) as medium:
+    with monitored(progress, cancel), using_medium(fields) as medium:
         tables = fields.tables
         parallel_map(work, range(threads))
         report(1.0, "Drifting charge")

@@ -123,7 +123,9 @@ def run(
         first = _run(medium, tables, settings, events, space, first, stop)
         if first == stop:
             return space
-        if 4 * len(space.knots) > _MOST_KNOTS:
+        import psutil
+
+        if 4 * len(space.knots) > _MOST_KNOTS or 2 * space.knots.nbytes > psutil.virtual_memory().available:
             raise MemoryError(
                 "The tracks of this event do not fit in memory. Use fewer carriers or a shorter max_time."
             )

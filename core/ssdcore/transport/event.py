@@ -152,7 +152,7 @@ def simulate(
         report(len(done) / len(jobs), "Drifting charge")
         return part
 
-    with monitored(progress, cancel), using_medium(detector) as medium:
+    with monitored(progress, cancel), using_medium(fields) as medium:
         tables = fields.tables
         parts = parallel_map(drift, jobs) if len(deposits) * settings.carriers > 8 else list(map(drift, jobs))
     electrons, holes = parts[: len(parts) // 2], parts[len(parts) // 2 :]

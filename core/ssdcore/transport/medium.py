@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ssdcore.transport.layer import Layer, make_layer
 from ssdcore.transport.mobilities import ELECTRON, HOLE, Mobilities, drift_model, tabulate
 from ssdcore.transport.surfaces import Walls, drift_region, make_walls
 from ssdcore.transport.volumes import Volumes, calling, make_volumes
+
+if TYPE_CHECKING:
+    from ssdcore.fields.result import Fields
 
 NOWHERE, IN_SHAPE, IN_LITHIUM = range(3)
 """Where the inactive layer's own trapping holds."""
@@ -42,6 +45,8 @@ class Medium(NamedTuple):
     diffusion: tuple[float, float]
     """mm²/ns; to be multiplied by the mobility where the layer sets that."""
     low_field_mobility: tuple[float, float]
+    is_depleted: bool = True
+    """But for a lithium layer."""
 
 
 def _rates(model: ConstantLifetime | Boggs | None, temperature: float) -> list[tuple[float, float]]:
@@ -115,7 +120,7 @@ def region_of(detector: Detector) -> Solid:
 
 
 @contextmanager
-def using_medium(detector: Detector) -> Iterator[Medium]:
-    medium = _kept(detector)[0]
-    with calling(detector.virtual_volumes) as address:
-        yield medium._replace(volumes=medium.volumes._replace(callback=address))
+def using_medium(fields: "Fields") -> Iterator[Medium]:
+    medium = _kept(fields.detector)[0]
+    with calling(fields.detector.virtual_volumes) as address:
+        yield medium._replace(volumes=medium.volumes._replace(callback=address), is_depleted=bool(fields.is_depleted))

@@ -39,8 +39,8 @@ def motion(
     if below > 0.0:
         # No grid resolves the lithium. By Gauss's law, the field is the junction's less that of the donors between.
         field = scaled(field, max(0.0, 1.0 - screened / max(dot(field, inwards), 1e-300)))
-    # Undepleted material screens the cloud.
-    total = shifted(field, cloud_field, 1.0) if dot(field, field) > NEUTRAL_FIELD**2 else field
+    is_screened = (below > 0.0 or not medium.is_depleted) and dot(field, field) < NEUTRAL_FIELD**2
+    total = field if is_screened else shifted(field, cloud_field, 1.0)
     v = velocity_in(medium.mobilities, species, total)
     if layer.sets_mobility:
         v = scaled(v, mobility)

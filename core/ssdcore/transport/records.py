@@ -11,8 +11,10 @@ MOVING, COLLECTED, THROUGH_LITHIUM, NO_FIELD, CORNERED, STOPPED, DECAYED, SURFAC
 NO_ROOM = -1
 """Returned in place of a count when a work array is full."""
 
-X, Y, Z, ENERGY, BIRTH, SPREAD = range(6)
-"""The columns of a table of deposits. The spread is the cloud's first standard deviation."""
+LEAP_TIME = 1e-6
+"""The ns that a leap takes: across a periodic side, or through a lithium layer."""
+ENERGY, BIRTH, SPREAD = 3, 4, 5
+"""The columns of a table of deposits, after x, y and z. The spread is the cloud's first standard deviation."""
 
 
 class Settings(NamedTuple):
@@ -27,6 +29,27 @@ class Settings(NamedTuple):
     """keV² for each keV"""
     coulomb: float
     """Q/4πε for the charge of 1 keV, in V·mm."""
+
+
+class Spot(NamedTuple):
+    """What a carrier finds at the start of a step."""
+
+    p: Vector
+    v: Vector
+    """Along the surface, if one holds it."""
+    speed: float
+    blocked: Vector
+    """The direction in which a surface holds it, or zero."""
+    pressure: float
+    """The speed that it would have in that direction."""
+    squared_field: float
+    least_width: float
+    width: float
+    volume: int
+    lithium: float
+    """How far the junction lies deeper: positive in the lithium layer."""
+    diffusion: float
+    diffusion_gradient: Vector
 
 
 KNOT = np.dtype(

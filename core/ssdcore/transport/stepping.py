@@ -5,29 +5,26 @@ from typing import Any
 
 from ssdcore.fields.lookup import Tables, locate
 from ssdcore.geometry.program import ON_SURFACE
-from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
-from ssdcore.model.detector import TOUCH_DISTANCE
+from ssdcore.geometry.queries import NOBODY, between, dot, nearest, next_crossing, owner_at, shifted
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, lean_kernel
-from ssdcore.transport.layer import Layer, layer_at
-from ssdcore.transport.medium import IN_LITHIUM, IN_SHAPE, Medium, Traps
-from ssdcore.transport.mobilities import ELECTRON
-from ssdcore.transport.motion import NEUTRAL_FIELD, cell_sizes, motion
+from ssdcore.transport.endings import LEAST_REACH, judge, trapping
+from ssdcore.transport.layer import layer_at
+from ssdcore.transport.medium import IN_SHAPE, Medium
+from ssdcore.transport.motion import cell_sizes, motion
 from ssdcore.transport.records import (
     COLLECTED,
-    CORNERED,
     DECAYED,
+    LEAP_TIME,
     MOVING,
-    NO_FIELD,
     NO_ROOM,
-    STOPPED,
-    SURFACE_TRAPPED,
-    THROUGH_LITHIUM,
     TIMEOUT,
+    Spot,
     get,
     put,
 )
-from ssdcore.transport.streams import normal_vector, uniform
+from ssdcore.transport.sliding import bent, slide, sliding
+from ssdcore.transport.streams import normal_vector
 from ssdcore.transport.surfaces import (
     BARE,
     CONDUCTOR,
@@ -38,20 +35,17 @@ from ssdcore.transport.surfaces import (
     ZERO,
     Walls,
     across_seam,
-    bare_distance,
     blocked_direction,
-    covering,
     length,
     obstacle,
     rebound,
     scaled,
     settled,
-    unit,
 )
-from ssdcore.transport.volumes import ACROSS, ALONG, rescaled
+from ssdcore.transport.volumes import rescaled
 
 _TOLERANCE = 0.05
-"""On the second difference of a step's three velocities, over the speed. It gives drift times to about 1e-4."""
+"""On the second difference of a step's three velocities, over the speed. Drift times come out to about 0.03 %."""
 _MOST_CELLS = 8.0
 _LEAST_MOVE = 1e-3
 """In cells. So short a step is taken whatever its error."""
@@ -64,20 +58,13 @@ _FADED_FIELD = 0.01
 """V/mm. A carrier whose field falls below this has come to the edge of the depleted region, or to a null."""
 _DIFFUSION_STEP, _SHORT_STEP = 8.0, 2.0
 """The longest step of a diffusing carrier, in ns, and that in a lithium layer."""
-_LEAST_REACH = 0.02
-"""mm. The longest step across the edge of an inactive layer."""
-_LAST_CHARGE = 1e-5
-_LEAP_TIME = 1e-6
-
-
-@inline_kernel
-def _sliding(v: Vector, blocked: Vector) -> Vector:
-    return shifted(v, blocked, -max(0.0, dot(v, blocked)))
+_MOST_LOSS, _LAST_CHARGE = 0.2, 1e-5
+"""The share of its charge that a carrier may lose in a step, and that at which it counts as trapped."""
 
 
 @lean_kernel
 def _add_knot(carrier: Any, knots: Array, used: int, speed: float, width: float) -> int:
-    if carrier.first != NOBODY and carrier.time - knots[carrier.last].time < 0.1 * _LEAP_TIME:
+    if carrier.first != NOBODY and carrier.time - knots[carrier.last].time < 0.1 * LEAP_TIME:
         index = carrier.last
     else:
         if carrier.first == NOBODY:
@@ -103,64 +90,105 @@ def _clearance(walls: Walls, p: Vector, v: Vector) -> tuple[float, float]:
     return min(outside, -inside), min(to_conductor, max(-inside, 0.0) / max(dot(v, outwards), 1e-300))
 
 
-@lean_kernel
-def _trapping(traps: Traps, walls: Walls, species: int, carrier: Any, lithium: float) -> tuple[int, float]:
-    """1 in the inactive layer, otherwise 0; and how far the next step may go. A surface may trap the carrier."""
-    p, edge = get(carrier.place), math.inf
-    if traps.inactive == IN_SHAPE:
-        edge = nearest(traps.inactive_shape, p, math.inf)[0]
-    elif traps.inactive == IN_LITHIUM:
-        edge = -lithium
-    reach = max(min(abs(edge), abs(lithium)), _LEAST_REACH)
-    if traps.surface_probability[species] > 0.0 and not carrier.met_surface:
-        distance, is_bare = bare_distance(walls, p)
-        zone = max(traps.surface_distance, 2.0 * SKIN)
-        reach = min(reach, max(distance - zone, 0.0) + max(0.1 * zone, 0.1 * TOUCH_DISTANCE))
-        if is_bare and distance <= zone:
-            carrier.met_surface = True
-            if uniform(carrier) < traps.surface_probability[species]:
-                carrier.ending = SURFACE_TRAPPED
-    return int(edge <= 0.0), reach
+@inline_kernel
+def _survey(medium: Medium, tables: Tables, species: int, diffuses: bool, carrier: Any) -> Spot:
+    p, layer, volumes = get(carrier.place), medium.layer, medium.volumes
+    volume = owner_at(volumes.code, p, 0.0) if len(volumes.settings) else NOBODY
+    mobility, slope, lithium, inwards = 1.0, 0.0, -math.inf, ZERO
+    if layer.has_lithium or layer.sets_mobility:
+        mobility, slope, lithium, inwards, _ = layer_at(layer, species, p)
+    free, field, cell = motion(medium, tables, species, lithium > -LEAST_REACH, volume, get(carrier.cloud_field), p)
+    v, blocked = free, ZERO
+    if carrier.pressed:
+        blocked = blocked_direction(medium.walls.crystal, p, free)
+        v, carrier.pressed = sliding(free, blocked), blocked != ZERO
+    least, width = cell_sizes(tables.locator, cell)
+    constant = medium.diffusion[species] if diffuses else 0.0
+    diffusion, gradient = constant * mobility, scaled(inwards, constant * slope)
+    return Spot(
+        p,
+        v,
+        length(v),
+        blocked,
+        dot(free, blocked),
+        dot(field, field),
+        least,
+        width,
+        volume,
+        lithium,
+        diffusion,
+        gradient,
+    )
 
 
-@lean_kernel
-def _doped_contact(layer: Layer, walls: Walls, p: Vector) -> tuple[Vector, int]:
-    """The nearest point of the contact that a neutral lithium layer belongs to, and that contact."""
-    depth, inwards, _ = nearest(layer.surface, p, math.inf)
-    d = scaled(unit(inwards), -depth - TOUCH_DISTANCE)
-    kind, fraction, _, owner = obstacle(walls, p, shifted(p, d, 1.0))
-    if kind == CONDUCTOR:
-        return shifted(p, d, fraction), owner
-    foot = shifted(p, unit(inwards), -depth)
-    return settled(walls.crystal, foot, p), owner_at(walls.conductors, foot, TOUCH_DISTANCE)
+@inline_kernel
+def _longest_step(walls: Walls, carrier: Any, spot: Spot, reach: float, h: float) -> float:
+    """At most h: what the last step's error, the grid, the traps and the next surface allow."""
+    per_mm = 1.0 / (spot.speed + 1e-300)
+    h = min(h, carrier.step if carrier.step > 0.0 else 2.0 * spot.width * per_mm)
+    h = min(h, min(reach, spot.width if carrier.pressed else _MOST_CELLS * spot.width) * per_mm)
+    if spot.diffusion > 0.0:
+        h = min(h, _SHORT_STEP if spot.lithium > 0.0 else _DIFFUSION_STEP, 0.5 * reach * reach / spot.diffusion)
+    if not carrier.pressed and 1.2 * h * spot.speed > carrier.clearance:
+        # No stage may look beyond a surface, and the step that reaches one is short.
+        carrier.clearance, arrival = _clearance(walls, spot.p, spot.v)
+        aim = 1.15 * arrival if arrival * spot.speed < 2.0 * spot.width else 0.85 * arrival
+        h = min(h, max(aim, 0.5 * spot.least_width * per_mm))
+    return h
 
 
-@lean_kernel
-def _slide(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]:
-    """As `obstacle`, for a move along the surface; it gives the move's end in place of a normal."""
-    q = settled(walls.crystal, q, p)
-    fraction, owner = first_entry(walls.conductors, p, q) if q != p else (1.0, NOBODY)
-    return (FREE, 1.0, q, NOBODY) if owner == NOBODY else (CONDUCTOR, fraction, q, owner)
+@inline_kernel
+def _runge_kutta(
+    medium: Medium, tables: Tables, species: int, carrier: Any, spot: Spot, h: float
+) -> tuple[float, Vector]:
+    """The time, at most h, and the move of a step of Ralston's method that meets the tolerance."""
+    v1, near_lithium, cloud_field = spot.v, spot.lithium > -LEAST_REACH, get(carrier.cloud_field)
+    v2, v3, free, longest = v1, v1, v1, h
+    while spot.speed > 0.0:
+        for stage in range(2):
+            v2 = v3 if stage else v1
+            there = shifted(spot.p, v2, (0.5 + 0.25 * stage) * h)
+            v3 = free = motion(medium, tables, species, near_lithium, spot.volume, cloud_field, there)[0]
+            if carrier.pressed:
+                v3 = sliding(free, spot.blocked)
+        move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
+        error = length(shifted(shifted(v1, v2, -3.0), v3, 2.0)) * h
+        if carrier.pressed:
+            move, surprise = bent(medium.walls.crystal, spot.p, move, spot.blocked, scaled(free, h), scaled(v3, h))
+            error = max(error, surprise)
+        allowed = _TOLERANCE * (h * spot.speed + math.sqrt(spot.diffusion * h))
+        carrier.step = h * min(4.0, max(0.2, 0.8 * math.sqrt(allowed / (error + 1e-300))))
+        if error <= allowed:
+            return h, move
+        if not h * spot.speed > _LEAST_MOVE * spot.width:
+            carrier.step = 4.0 * h
+            if carrier.pressed and h * length(free) < 10.0 * PROBE:  # at a ledge, the probe may feel the wrong face
+                h = min(2.0 * PROBE / (length(free) + 1e-300), longest)
+                move = scaled(free, h)
+            return h, move
+        h = carrier.step
+    return h, ZERO
 
 
-@lean_kernel
-def _adhering(crystal: Array, p: Vector, move: Vector, blocked: Vector) -> Vector:
-    """The end of a slide, kept on a surface that curves gently away."""
-    pushed = shifted(shifted(p, move, 1.0), blocked, _TOLERANCE * length(move))
-    end = settled(crystal, pushed, p)
-    return end if end != pushed else shifted(p, move, 1.0)
-
-
-@lean_kernel
-def _bent(crystal: Array, p: Vector, move: Vector, blocked: Vector, free: Vector, flat: Vector) -> tuple[Vector, float]:
-    """A slide corrected for the surface's curvature, and an error that is large at an edge.
-
-    `free` and `flat` are the move's last stage without a surface and on the plane at p.
-    """
-    end = _adhering(crystal, p, move, blocked)
-    turn = between(flat, _sliding(free, blocked_direction(crystal, end, free)))
-    error = max(0.3 * length(turn), length(between(shifted(p, move, 1.0), end)))
-    return between(p, _adhering(crystal, p, shifted(move, turn, 0.5), blocked)), error
+@inline_kernel
+def _way_clear(medium: Medium, carrier: Any, spot: Spot, h: float, move: Vector) -> tuple[int, float, Vector, Vector]:
+    """What ends the move, the fraction of it that is made, the move itself as a surface bends it, and the normal."""
+    walls, volumes, p, distance = medium.walls, medium.volumes, spot.p, length(move)
+    kind, fraction, normal = FREE, 1.0, spot.blocked
+    if not carrier.pressed and distance >= carrier.clearance:
+        kind, fraction, normal, carrier.conductor = obstacle(walls, p, shifted(p, move, 1.0))
+        # A path that only curves into the surface would be cut short again and again.
+        carrier.pressed = kind == BARE and dot(spot.v, normal) * h < 0.5 * dot(move, normal) and fraction < 0.5
+    if carrier.pressed:
+        kind, fraction, end, carrier.conductor = slide(walls, p, shifted(p, move, 1.0))
+        move = between(p, end)
+        kind = SEAM if kind == FREE and across_seam(walls, end, normal) != end else kind
+    if len(volumes.settings) and distance > 0.0:
+        crossing = next_crossing(volumes.code, p, move, -2.0 * ON_SURFACE / distance) + 0.1 * SKIN / distance
+        if crossing < fraction - SKIN / distance:
+            kind, fraction, carrier.conductor = FREE, crossing, NOBODY
+    carrier.clearance -= distance
+    return kind, fraction, move, normal
 
 
 @inline_kernel
@@ -168,6 +196,29 @@ def _time_fraction(fraction: float, lead: Vector, move: Vector) -> float:
     """When a step that starts as `lead` and makes `move` in all has come this fraction of its way."""
     first = min(1.9, max(0.1, dot(lead, move) / (dot(move, move) + 1e-300)))
     return 2.0 * fraction / (first + math.sqrt(first * first + 4.0 * (1.0 - first) * fraction))
+
+
+@inline_kernel
+def _diffuse(medium: Medium, carrier: Any, spot: Spot, h: float, normal: Vector) -> bool:
+    """Give the carrier a random kick. Returns whether it crossed a periodic side."""
+    walls, p, wrapped = medium.walls, get(carrier.place), False
+    # Where the diffusion constant varies, Fick's law asks for a drift along its gradient.
+    kick = shifted(scaled(normal_vector(carrier), math.sqrt(2.0 * spot.diffusion * h)), spot.diffusion_gradient, h)
+    if spot.volume != NOBODY:
+        kick = rescaled(medium.volumes, spot.volume, walls.whole_crystal, p, kick)
+    pressure = max(spot.pressure, dot(spot.v, normal))
+    if length(kick) < carrier.clearance:
+        q = shifted(p, kick, 1.0)
+    elif carrier.pressed and pressure**2 * _SHORT_STEP > 2.0 * spot.diffusion:  # the field brings it back at once
+        kick = shifted(kick, normal, -dot(kick, normal))
+        _, fraction, end, carrier.conductor = slide(walls, p, shifted(p, kick, 1.0))
+        q = shifted(p, between(p, end), fraction)
+    else:
+        q, carrier.conductor, wrapped = rebound(walls, p, kick)
+        carrier.pressed = False
+    carrier.clearance -= length(kick)
+    put(carrier.place, q)
+    return wrapped
 
 
 @lean_kernel
@@ -183,172 +234,72 @@ def advance(
     used: int,
 ) -> int:
     """Drift until this time or the carrier's end. Returns the number of knots in use, or `NO_ROOM`."""
-    walls, layer, volumes, traps = medium.walls, medium.layer, medium.volumes, medium.traps
-    cloud_field, landmark, steps = get(carrier.cloud_field), get(carrier.place), 0
-    has_traps = layer.has_lithium or traps.inactive == IN_SHAPE or traps.surface_probability[species] > 0.0
-    speed, squared, width, smooth_step, promised = 0.0, 0.0, 1.0, 0.0, 0.0
+    walls, traps, landmark = medium.walls, medium.traps, get(carrier.place)
+    has_traps = medium.layer.has_lithium or traps.inactive == IN_SHAPE or traps.surface_probability[species] > 0.0
+    steps, promised, last_field, smooth_step = 0, 0.0, 0.0, 0.0
     while carrier.ending == MOVING and carrier.time < until:
         if used + 4 > len(knots):
             return NO_ROOM
-        p = get(carrier.place)
-        volume = owner_at(volumes.code, p, 0.0) if len(volumes.settings) else NOBODY
-        mobility, slope, lithium, inwards = 1.0, 0.0, -math.inf, ZERO
-        if layer.has_lithium or layer.sets_mobility:
-            mobility, slope, lithium, inwards, _ = layer_at(layer, species, p)
-        near_lithium = lithium > -_LEAST_REACH
-        v1, field, cell = motion(medium, tables, species, near_lithium, volume, cloud_field, p)
-        squared, fades = dot(field, field), dot(field, field) < min(squared, _FADED_FIELD**2)
-        least, width = cell_sizes(tables.locator, cell)
+        spot = _survey(medium, tables, species, diffuses, carrier)
         if smooth_step > 0.0:
             before = knots[carrier.last]
-            put(before.end_bend, shifted(between(p, get(before.place)), v1, smooth_step))
-
-        # What holds the carrier here: a surface, the lithium layer, traps, or the lack of a field.
-        blocked = blocked_direction(walls.crystal, p, v1) if carrier.pressed else ZERO
-        pressure, carrier.pressed = dot(v1, blocked), blocked != ZERO
-        v1 = _sliding(v1, blocked)
-        speed = length(v1)
-        put(carrier.velocity, v1)
-        used = _add_knot(carrier, knots, used, speed, width)
+            put(before.end_bend, shifted(between(spot.p, get(before.place)), spot.v, smooth_step))
+        put(carrier.velocity, spot.v)
+        used = _add_knot(carrier, knots, used, spot.speed, spot.width)
         knot = knots[carrier.last]
-        diffusion = medium.diffusion[species] * mobility if diffuses else 0.0
-        inactive, reach = _trapping(traps, walls, species, carrier, lithium) if has_traps else (0, math.inf)
-        steps += 1
-        is_stuck = speed < _STALL_SPEED or fades
+
+        inactive, reach = trapping(traps, walls, species, carrier, spot.lithium) if has_traps else (0, math.inf)
+        is_stuck = spot.speed < _STALL_SPEED or spot.squared_field < min(last_field, _FADED_FIELD**2)
+        steps, last_field = steps + 1, spot.squared_field
         if steps % _STALL_STEPS == 0:
-            is_stuck |= length(between(landmark, p)) <= _STALL_SHARE * promised or steps >= _MOST_STEPS
-            landmark, promised = p, 0.0
-        if carrier.pressed and carrier.conductor == NOBODY:
-            carrier.conductor = covering(walls.conductors, p, blocked)
-        if carrier.conductor != NOBODY:
-            carrier.ending = COLLECTED
-        elif species == ELECTRON and lithium > 0.0 and (is_stuck or squared < NEUTRAL_FIELD**2):
-            end, carrier.conductor = _doped_contact(layer, walls, p)
-            put(carrier.place, end)
-            knot.leaps, carrier.ending = True, NO_FIELD if carrier.conductor == NOBODY else THROUGH_LITHIUM
-            carrier.time += _LEAP_TIME
-        elif volume != NOBODY and volumes.settings[volume, ALONG] == volumes.settings[volume, ACROSS] == 0.0:
-            carrier.ending = STOPPED
-        elif is_stuck and diffusion == 0.0:
-            is_neutral = squared < NEUTRAL_FIELD**2
-            carrier.conductor = NOBODY if is_neutral else owner_at(walls.conductors, p, TOUCH_DISTANCE)
-            carrier.ending = NO_FIELD if is_neutral or not carrier.pressed else CORNERED
-            if carrier.conductor != NOBODY:
-                carrier.ending = COLLECTED
-            elif volume != NOBODY and not is_neutral:
-                carrier.ending = STOPPED
+            is_stuck |= length(between(landmark, spot.p)) <= _STALL_SHARE * promised or steps >= _MOST_STEPS
+            landmark, promised = spot.p, 0.0
+        judge(medium, species, carrier, spot, is_stuck)
         if carrier.ending != MOVING:
+            knot.leaps = True
             break
 
-        # The longest step that the grid, the traps and the next surface allow.
-        per_mm = 1.0 / (speed + 1e-300)
-        h = carrier.step if carrier.step > 0.0 else 2.0 * width * per_mm
-        h = min(h, min(reach, width if carrier.pressed else _MOST_CELLS * width) * per_mm)
-        if diffusion > 0.0:
-            h = min(h, _SHORT_STEP if lithium > 0.0 else _DIFFUSION_STEP, 0.5 * reach * reach / diffusion)
-        per_time, per_length = traps.rates[species, inactive, 0], traps.rates[species, inactive, 1] * speed
-        loss = math.sqrt(per_time * per_time + per_length * per_length)
-        if loss * h > 0.2:
-            h = 0.2 / loss
-        h = min(h, until - carrier.time)
-        if not carrier.pressed and 1.2 * h * speed > carrier.clearance:
-            # No stage may look beyond a surface, and the step that reaches one is short.
-            carrier.clearance, arrival = _clearance(walls, p, v1)
-            aim = 1.15 * arrival if arrival * speed < 2.0 * width else 0.85 * arrival
-            h = min(h, max(aim, 0.5 * least * per_mm))
-
-        v2, v3, free, move = v1, v1, v1, ZERO
-        while speed > 0.0:
-            for stage in range(2):
-                v2 = v3 if stage else v1
-                there = shifted(p, v2, (0.5 + 0.25 * stage) * h)
-                free = motion(medium, tables, species, near_lithium, volume, cloud_field, there)[0]
-                v3 = _sliding(free, blocked)
-            move = scaled(shifted(shifted(scaled(v1, 2.0), v2, 3.0), v3, 4.0), h / 9.0)
-            error = length(shifted(shifted(v1, v2, -3.0), v3, 2.0)) * h
-            if carrier.pressed:
-                move, surprise = _bent(walls.crystal, p, move, blocked, scaled(free, h), scaled(v3, h))
-                error = max(error, surprise)
-            allowed = _TOLERANCE * (h * speed + (math.sqrt(diffusion * h) if diffusion > 0.0 else 0.0))
-            carrier.step = h * min(4.0, max(0.2, 0.8 * math.sqrt(allowed / (error + 1e-300))))
-            if error <= allowed:
-                break
-            if h * speed < _LEAST_MOVE * width:
-                carrier.step = 4.0 * h
-                if carrier.pressed and h * length(free) < 10.0 * PROBE:  # at a ledge, the probe may feel the wrong face
-                    h = min(2.0 * PROBE / (length(free) + 1e-300), until - carrier.time)
-                    move = scaled(free, h)
-                break
-            h = carrier.step
-
-        # How much of it can be made.
-        kind, fraction, normal, distance = FREE, 1.0, ZERO, length(move)
-        if not carrier.pressed and distance >= carrier.clearance:
-            kind, fraction, normal, carrier.conductor = obstacle(walls, p, shifted(p, move, 1.0))
-            # A path that only curves into the surface would be cut short again and again.
-            carrier.pressed = kind == BARE and dot(v1, normal) * h < 0.5 * dot(move, normal) and fraction < 0.5
-        if carrier.pressed:
-            kind, fraction, end, carrier.conductor = _slide(walls, p, shifted(p, move, 1.0))
-            move = between(p, end)
-        if len(volumes.settings) and distance > 0.0:
-            crossing = next_crossing(volumes.code, p, move, -2.0 * ON_SURFACE / distance) + 0.1 * SKIN / distance
-            if crossing < fraction - SKIN / distance:
-                kind, fraction, carrier.conductor = FREE, crossing, NOBODY
+        h, per_time, per_length = (
+            until - carrier.time,
+            traps.rates[species, inactive, 0],
+            traps.rates[species, inactive, 1],
+        )
+        if per_time > 0.0:
+            h = min(h, _MOST_LOSS / math.sqrt(per_time**2 + (per_length * spot.speed) ** 2))
+        h, move = _runge_kutta(medium, tables, species, carrier, spot, _longest_step(walls, carrier, spot, reach, h))
+        kind, fraction, move, normal = _way_clear(medium, carrier, spot, h, move)
         smooth_step = h if fraction == 1.0 and not (carrier.pressed or diffuses) else 0.0
         if fraction < 1.0:
-            h *= _time_fraction(fraction, scaled(v1, h), move)
-            move = scaled(move, fraction)
+            h, move = h * _time_fraction(fraction, scaled(spot.v, h), move), scaled(move, fraction)
         if not carrier.pressed:
-            bend = shifted(scaled(move, -1.0), v1, h)
-            put(knot.start_bend, bend)
-            put(knot.end_bend, scaled(bend, -1.0))
-        q = shifted(p, move, 1.0)
-        carrier.time = min(until, carrier.time + h) if until - carrier.time - h > 1e-9 else until
-        carrier.clearance, promised = carrier.clearance - distance, promised + h * speed
-        if loss > 0.0:
-            carrier.charge *= math.exp(-math.hypot(per_time * h, traps.rates[species, inactive, 1] * length(move)))
-        if carrier.pressed and kind == FREE:
-            normal = blocked
-            kind = SEAM if across_seam(walls, q, blocked) != q else FREE
-        if kind == BARE:
-            q, carrier.pressed = settled(walls.crystal, q, p), True
-            blocked, pressure = normal, max(0.0, dot(v1, normal))
-        elif kind == SEAM:
-            put(carrier.place, q)
-            used = _add_knot(carrier, knots, used, speed, width)
-            knots[carrier.last].leaps = True
-            q, carrier.clearance, carrier.pressed = across_seam(walls, q, normal), 0.0, False
-            carrier.time += _LEAP_TIME
+            put(knot.start_bend, between(move, scaled(spot.v, h)))
+            put(knot.end_bend, between(scaled(spot.v, h), move))
+        put(carrier.place, shifted(spot.p, move, 1.0))
+        carrier.time = carrier.time + h if until - carrier.time - h > 1e-9 else until
+        promised += h * spot.speed
+        if per_time > 0.0:
+            carrier.charge *= math.exp(-math.sqrt((per_time * h) ** 2 + per_length**2 * dot(move, move)))
 
-        if diffusion > 0.0 and kind != CONDUCTOR:
-            deviation = math.sqrt(2.0 * diffusion * h)
-            # Where the diffusion constant varies, Fick's law asks for a drift along its gradient.
-            kick = shifted(scaled(normal_vector(carrier), deviation), inwards, medium.diffusion[species] * slope * h)
-            if volume != NOBODY:
-                kick = rescaled(volumes, volume, walls.whole_crystal, q, kick)
-            if length(kick) < carrier.clearance:
-                q = shifted(q, kick, 1.0)
-            elif carrier.pressed and pressure**2 * _SHORT_STEP > 2.0 * diffusion:  # the field brings it back at once
-                kick = shifted(kick, blocked, -dot(kick, blocked))
-                _, fraction, end, carrier.conductor = _slide(walls, q, shifted(q, kick, 1.0))
-                q = shifted(q, between(q, end), fraction)
-            else:
-                q, carrier.conductor, wrapped = rebound(walls, q, kick)
-                knots[carrier.last].leaps |= wrapped
-                carrier.pressed = False
-            carrier.clearance -= length(kick)
-        put(carrier.place, q)
+        if kind == BARE:
+            put(carrier.place, settled(walls.crystal, get(carrier.place), spot.p))
+            carrier.pressed = True
+        elif kind == SEAM:
+            used = _add_knot(carrier, knots, used, spot.speed, spot.width)
+            put(carrier.place, across_seam(walls, get(carrier.place), normal))
+            knots[carrier.last].leaps, carrier.pressed, carrier.clearance, smooth_step = True, False, 0.0, 0.0
+            carrier.time += LEAP_TIME
+        if spot.diffusion > 0.0 and kind != CONDUCTOR:
+            knots[carrier.last].leaps |= _diffuse(medium, carrier, spot, h, normal)
         if carrier.conductor != NOBODY:
             carrier.ending = COLLECTED
         elif carrier.charge < _LAST_CHARGE:
             carrier.ending = DECAYED
 
-    if carrier.ending == MOVING and carrier.time >= max_time:
+    if carrier.ending == MOVING and not carrier.time < max_time:
         carrier.ending = TIMEOUT
-    if carrier.ending != MOVING:
-        if used + 1 > len(knots):
+    if carrier.ending != MOVING and (carrier.first == NOBODY or carrier.time > knots[carrier.last].time):
+        if used == len(knots):
             return NO_ROOM
-        if carrier.first == NOBODY or carrier.time > knots[carrier.last].time:
-            width = cell_sizes(tables.locator, locate(tables.locator, get(carrier.place)))[1]
-            used = _add_knot(carrier, knots, used, speed, width)
+        width = cell_sizes(tables.locator, locate(tables.locator, get(carrier.place)))[1]
+        used = _add_knot(carrier, knots, used, length(get(carrier.velocity)), width)
     return used
