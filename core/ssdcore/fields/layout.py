@@ -80,6 +80,8 @@ class Layout:
                     beyond = values > edge if side else values < edge
                     values = np.where(beyond, 2 * edge - values, values)
                     signs[beyond, axis] *= -1
+            if self.scene.cylindrical and axis == 1:  # rounded to just below the start, φ would wrap to the far end
+                values = np.maximum(values, start + 1e-12)
             coordinates[:, axis] = values
         return np.ascontiguousarray(to_cartesian(coordinates, self.scene.cylindrical)), signs
 
