@@ -142,6 +142,8 @@ def test_all_faults_come_at_once():
         ("name: Disc", "colour: red\nname: Disc", "line 1: colour: Unknown key 'colour'"),
         ("z: 10000µm", "z: 10.5", "Contact 2 does not touch the crystal: it is 0.5 mm away"),
         ("length: mm, ", "", "in metres"),
+        ("{r: 20, h: 0}", "{r: 20, h: 0, scale: [1, 1,5]}", "'1,5' is read as two numbers"),
+        ("grid:", "surroundings: [{material: PEN, geometry: {sphere: {r: 2}}}]\ngrid:", "lies in the crystal"),
         ("name: Disc", "medium:", "medium: This key is empty"),
     ],
 )

@@ -3,7 +3,7 @@
 import pytest
 
 import ssdcore
-from format_samples import legend_text
+from format_samples import PLANAR, legend_text
 from ssdcore.formats.examples import example_names
 from ssdcore.formats.loading import read_text
 from ssdcore.formats.writing import dump_detector
@@ -34,3 +34,15 @@ def test_a_converted_file_solves_to_the_same_result():
     detector = read_text(legend_text(production={"impcc": {"array": array}}), parameters={"dead_layer": 1}).detector
     first, second = (ssdcore.solve(d, quality="draft") for d in (detector, read_text(dump_detector(detector)).detector))
     assert 500 < first.depletion_voltage == second.depletion_voltage
+
+
+def test_of_two_insulators_in_one_place_the_later_counts():
+    def capacitance(*materials):
+        ring = "{tube: {r: {from: 20, to: 28}, z: {from: 0, to: 10}}}"
+        parts = ", ".join(f"{{material: {material}, geometry: {ring}}}" for material in materials)
+        detector = read_text(f"{PLANAR}surroundings: [{parts}]").detector
+        return ssdcore.solve(detector, quality="draft").capacitance_matrix[0, 1]
+
+    assert capacitance("LAr", "Si") == pytest.approx(capacitance("Si"), rel=1e-3)
+    assert capacitance("Si", "LAr") == pytest.approx(capacitance("LAr"), rel=1e-3)
+    assert capacitance("Si") < 1.05 * capacitance("LAr")

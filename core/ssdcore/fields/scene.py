@@ -52,7 +52,7 @@ class Scene:
         self.detector = detector
         self.cylindrical = detector.world.is_cylindrical
         self.conductors: list[Contact | Passive] = [*detector.contacts, *(p for p in detector.passives if p.conducts)]
-        self.insulators = [passive for passive in detector.passives if not passive.conducts]
+        self.insulators = [passive for passive in reversed(detector.passives) if not passive.conducts]
         self.parts: list[Part] = [detector.semiconductor, *self.conductors, *self.insulators]
         self.wall, self.far = len(self.conductors), len(self.conductors) + 1
         self.floating = tuple(n for n, part in enumerate(self.conductors) if part.potential is None)

@@ -72,6 +72,23 @@ def check_detector(detector: Detector, session: Session) -> None:
         session.doubt(_place(detector.semiconductor, "contacts", session), message)
     _check_impurity(detector, crystal, session)
     _check_conductors(detector, crystal, session)
+    for passive in detector.passives[:_MOST_PROBED]:
+        if not passive.conducts and not passive.surface_charge:
+            _check_insulator(passive, crystal, session)
+
+
+def _check_insulator(passive: Passive, crystal: _Probe, session: Session) -> None:
+    probe = _Probe(passive.shape)
+    low, high = np.maximum(probe.low, crystal.low), np.minimum(probe.high, crystal.high)
+    if (high > low).all():
+        points = np.concatenate([probe.points, np.random.default_rng(0).uniform(low, high, (50, 3))])
+        points = points[probe.solid.contains(points, _SHORT_DISTANCE)]
+        if len(inside := points[crystal.solid.distance(points) < -1e-4]):
+            message = (
+                f"At {_point(inside[0])}, {passive.label} lies in the crystal. The crystal counts there, whereas in "
+                "SolidStateDetectors.jl the part does. Subtract one from the other."
+            )
+            session.doubt(_place(passive, "geometry", session), message)
 
 
 def _check_conductors(detector: Detector, crystal: _Probe, session: Session) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from ssdcore.formats import limits
@@ -170,7 +171,20 @@ class ListOf(Kind):
             raise ValueError(f"The list needs at least {self.least} entries, but has {count}.")
         if failed:
             raise Invalid
+        if node.flow and (pair := _split_number(node.value)):
+            message = f"{quoted(pair)} is read as two numbers. Write a decimal with a point, or put a space between."
+            context.session.doubt(node.place(path), message)
         return tuple(values)
+
+
+def _split_number(items: list[Node]) -> str | None:
+    """Digits round a bare comma, in a list that puts a space after other commas, look like one decimal number."""
+    tight = [(one, two) for one, two in pairwise(items) if (two.line, two.column - 1) == one.end]
+    if len(tight) < len(items) - 1:
+        for pair in (f"{one.value},{two.value}" for one, two in tight if isinstance(one.value, str)):
+            if re.fullmatch("-?[0-9]+,[0-9]*[1-9][0-9]*", pair):
+                return pair
+    return None
 
 
 class Either(Kind):

@@ -59,7 +59,7 @@ class Contact:
 class Passive:
     """A part that is not read out. It conducts if it has a potential; a metal without one floats.
 
-    Where dielectrics overlap, the crystal comes first, then the passives in their order.
+    Where dielectrics overlap, the crystal counts, and otherwise the passive that is listed last.
     """
 
     name: str

@@ -234,6 +234,9 @@ def _adl(name: str, record: Record, crystal: Semiconductor) -> drift.Adl | drift
         return replace(model, valleys=valleys)
     given = numbers["velocity"]["parameters"]
     axes = given.pick(*AXES)
+    if (mobility := axes["e100"].mu0 / drift.CM2_PER_VS) < 10:
+        message = f"This mobility is only {mobility:g} cm²/(V·s). Plain numbers are in the file's units: add the unit."
+        given.doubt(message, "e100")
     for axis in ("h100", "h111"):
         if axes[axis].mun:
             given.doubt("SolidStateDetectors.jl passes over a `mun` for holes; here it counts.", axis)
