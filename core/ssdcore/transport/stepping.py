@@ -39,6 +39,7 @@ from ssdcore.transport.surfaces import (
     length,
     obstacle,
     rebound,
+    rough_clearance,
     scaled,
     settled,
 )
@@ -129,7 +130,10 @@ def _longest_step(walls: Walls, carrier: Any, spot: Spot, reach: float, h: float
     h = min(h, min(reach, spot.width if carrier.pressed else _MOST_CELLS * spot.width) * per_mm)
     if spot.diffusion > 0.0:
         h = min(h, _SHORT_STEP if spot.lithium > 0.0 else _DIFFUSION_STEP, 0.5 * reach * reach / spot.diffusion)
-    if not carrier.pressed and 1.2 * h * spot.speed > carrier.clearance:
+    needed = 0.0 if carrier.pressed else 1.2 * h * spot.speed
+    if needed > max(carrier.clearance, 0.0):
+        carrier.clearance = rough_clearance(walls, spot.p)
+    if needed > max(carrier.clearance, 0.0):
         # No stage may look beyond a surface, and the step that reaches one is short.
         carrier.clearance, arrival = _clearance(walls, spot.p, spot.v)
         aim = 1.15 * arrival if arrival * spot.speed < 2.0 * spot.width else 0.85 * arrival
@@ -207,6 +211,8 @@ def _diffuse(medium: Medium, carrier: Any, spot: Spot, h: float, normal: Vector)
     if spot.volume != NOBODY:
         kick = rescaled(medium.volumes, spot.volume, walls.whole_crystal, p, kick)
     pressure = max(spot.pressure, dot(spot.v, normal))
+    if length(kick) >= carrier.clearance and not carrier.pressed:
+        carrier.clearance = _clearance(walls, p, ZERO)[0]
     if length(kick) < carrier.clearance:
         q = shifted(p, kick, 1.0)
     elif carrier.pressed and pressure**2 * _SHORT_STEP > 2.0 * spot.diffusion:  # the field brings it back at once

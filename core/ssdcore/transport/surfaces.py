@@ -21,6 +21,7 @@ SKIN = 2e-6
 """Carriers stay this far inside the crystal, in mm."""
 PROBE = 1e-4
 """The move, in mm, by which a carrier feels for the surface that holds it."""
+_BOXES = 40
 
 
 class Walls(NamedTuple):
@@ -31,6 +32,10 @@ class Walls(NamedTuple):
     low: Vector
     period: Vector
     """0 on an axis that is not periodic."""
+    distances: Array
+    """From the centres of a raster's boxes to the nearest surface; NaN until one is first asked for."""
+    corner: Vector
+    per_mm: Vector
 
 
 def world_box(world: World) -> Shape:
@@ -61,7 +66,11 @@ def make_walls(detector: Detector, region: Solid) -> Walls:
         if axis.low == axis.high == "periodic":
             low[index], period[index] = axis.start, axis.stop - axis.start
     codes = region.code, detector.crystal.code, detector.conductors.code
-    return Walls(*codes, tuple(low.tolist()), tuple(period.tolist()))
+    raster, (corner, far_corner) = np.full((_BOXES,) * 3, np.nan, np.float32), region.bounds
+    per_mm = _BOXES / (far_corner - corner + 1e-9)
+    return Walls(
+        *codes, tuple(low.tolist()), tuple(period.tolist()), raster, tuple(corner.tolist()), tuple(per_mm.tolist())
+    )
 
 
 @inline_kernel
@@ -77,6 +86,22 @@ def length(v: Vector) -> float:
 @inline_kernel
 def unit(v: Vector) -> Vector:
     return scaled(v, 1.0 / math.sqrt(dot(v, v) + 1e-300))
+
+
+@inline_kernel
+def _box(walls: Walls, p: Vector, axis: int) -> tuple[int, float]:
+    index = int(min(_BOXES - 1.0, max(0.0, (p[axis] - walls.corner[axis]) * walls.per_mm[axis])))
+    return index, walls.corner[axis] + (index + 0.5) / walls.per_mm[axis]
+
+
+@lean_kernel
+def rough_clearance(walls: Walls, p: Vector) -> float:
+    """A quick lower bound on the distance to any surface. Threads that fill one box at once write the same value."""
+    (i, x), (j, y), (k, z) = _box(walls, p, 0), _box(walls, p, 1), _box(walls, p, 2)
+    if math.isnan(walls.distances[i, j, k]):
+        exact = min(nearest(walls.conductors, (x, y, z), math.inf)[0], -nearest(walls.crystal, (x, y, z), math.inf)[0])
+        walls.distances[i, j, k] = exact - 1e-6 * abs(exact)
+    return walls.distances[i, j, k] - length(between(p, (x, y, z))) - SKIN
 
 
 @lean_kernel
@@ -162,6 +187,9 @@ def start_point(walls: Walls, given: Vector) -> tuple[Vector, int, float]:
 
     Then the conductor, if it lies on one with no free crystal beside it; and the distance to the nearest surface.
     """
+    clearance = rough_clearance(walls, given)
+    if clearance > TOUCH_DISTANCE:
+        return given, NOBODY, clearance
     depth, outwards, _ = nearest(walls.crystal, given, math.inf)
     p = given
     if depth > -TOUCH_DISTANCE:
