@@ -29,8 +29,8 @@ CASES = [
     "outer_taper_length 20, taper_angle 20, top_bullet_radius 4",
     "impurity_quadratic 0.3",
     "impurity_radial_add -0.3, impurity_radial_mult 1.5, impurity_rpower 2",
-    "impurity_surface -1",
-    "impurity_z0 0.8, xtal_HV -5000, impurity_surface 0.5",
+    "impurity_surface -10",
+    "impurity_z0 0.8, xtal_HV -5000, impurity_surface 5",
     "vacuum_gap 1",
 ]
 

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
 
 from ssdcore.formats import units
 from ssdcore.formats.names import likeness, nearest, quoted
@@ -124,9 +125,11 @@ class Scope:
             raise ValueError(f"Cannot read {quoted(text)} as a number: {error}.") from None
 
     def _lookup(self, name: str) -> Term:
-        if name in units.UNITS or name.lower() not in self.parameters:
-            close = nearest(name, list(self.parameters)[:200])
-            if name not in units.UNITS and len(name) > 3 and likeness(name, close) >= 0.75:
+        if name in units.UNITS:
+            return units.UNITS[name]
+        if name.lower() not in self.parameters:
+            close = nearest(name, islice(self.parameters, 200))
+            if len(name) > 3 and likeness(name, close) >= 0.75:
                 raise ValueError(f"there is no parameter {name!r}; did you mean {close!r}")
             return named_unit(name)
         if (term := self.parameters[name.lower()]) is None:
