@@ -32,7 +32,6 @@ def _is_example(path: Path) -> bool:
 
 def _open_fields(path: Path) -> Opening:
     from ssdcore.formats.saved_fields import load_fields
-
     from ssdcore.formats.writing import dump_detector
 
     fields = load_fields(path)

@@ -1,3 +1,4 @@
+import functools
 from pathlib import Path
 
 import pytest
@@ -16,3 +17,11 @@ def shared():
     if not folder.is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def solved_example():
+    """A shipped example's fields at `normal` quality, solved once for all tests."""
+    import ssdcore
+
+    return functools.cache(lambda name: ssdcore.solve(ssdcore.load(name)))

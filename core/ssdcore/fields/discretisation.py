@@ -7,7 +7,7 @@ import numpy as np
 from ssdcore.fields.cuts import CONDUCTOR, FRACTION, LAYERED, SQUARENESS, cut_edges, gather_volume, whole_edges
 from ssdcore.fields.grid import SHARE, TICKS, Grid, measures
 from ssdcore.fields.network import Network, Ties, joined
-from ssdcore.fields.regions import Matter, average_octants, classify_cells, classify_nodes
+from ssdcore.fields.regions import NEAR, Matter, average_octants, classify_cells, classify_nodes
 from ssdcore.fields.scene import CRYSTAL, Scene
 from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array
@@ -149,7 +149,7 @@ def discretise(scene: Scene, grid: Grid) -> Discretisation:
     insulator_volumes = {target: average(target)[1] for target in charged}
     sections, volume, bare = average(CRYSTAL)
 
-    is_near = (clearance <= 1.001) & (owner == NOBODY)
+    is_near = (clearance <= NEAR) & (owner == NOBODY)
     near = np.ascontiguousarray(np.argwhere(is_near))
     rows = np.full(shape, -1, dtype=np.int32)
     rows[is_near] = np.arange(len(near))

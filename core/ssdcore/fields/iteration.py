@@ -94,6 +94,7 @@ class ConjugateGradients:
         pool, rounded, z = self.multigrid.vectors()
         r, p, q, sums = np.empty_like(u), np.zeros_like(u), np.zeros_like(u), np.zeros((3, len(u)))
         run(defect, network.conductance, network.grounding, u, source, r)
+        network.grid.share_pole(r)  # else the copies' large parts, which cancel, drown their sum in float32
         flat_u, flat_r, flat_p, flat_q, rounded, z = (array.reshape(len(u), -1) for array in (u, r, p, q, rounded, z))
         alpha, curvature = 0.0, 1.0
         for iteration in range(self.MOST_ITERATIONS):
@@ -108,6 +109,7 @@ class ConjugateGradients:
             # This form of β tolerates a cycle that is not quite symmetric.
             run(_redirect, with_change / curvature, z, flat_p)
             run(_apply, network.conductance, network.grounding, p, q, sums)
+            network.grid.share_pole(q)
             curvature = float(sums[0].sum())
             if not 0 < curvature < math.inf:
                 break

@@ -19,7 +19,7 @@ from ssdcore.runtime.arrays import Array
 
 _MOST_STEPS = 400
 _BOLD_STEPS = 12
-"""For so many steps an edge may retreat by several cells at once; after that by one, which cannot cycle."""
+"""For so many steps an edge may retreat by several cells at once, ever more warily; after that by one, which cannot cycle."""
 _TRACKED_POCKETS = 6
 """So many pockets get a Newton step on their level; any more are raised to their saddle, step by step."""
 
@@ -96,16 +96,22 @@ class Obstacle:
         responses = {part: system.solve(system.unit(first + part)) for part in pockets[:_TRACKED_POCKETS].tolist()}
         present = [kind for kind in (1, -1) if (self.carriers == kind).any()]
         floods = {kind: self._flood(solution, kind) for kind in present}
-        level = True
-        for _ in range(6):
+        for _ in range(4):
             level = True
             for part, response in responses.items():
-                kind = int(kinds[part])
-                step = self._spill_step(labels, part, kind, solution, floods[kind], response.values)
-                if abs(step) > slack:
-                    solution, level = solution.plus(step, response), False
+                # Newton steps, kept between the levels that proved too low and too high: the saddle can jump.
+                kind, moved, bounds = int(kinds[part]), 0.0, [-np.inf, np.inf]
+                for _ in range(60):
+                    step = self._spill_step(labels, part, kind, solution, floods[kind], response.values)
+                    bounds[step < 0] = moved
+                    if abs(step) <= slack or bounds[1] - bounds[0] <= slack:
+                        break
+                    if not bounds[0] + 0.1 * slack < moved + step < bounds[1] - 0.1 * slack:
+                        step = sum(bounds) / 2 - moved
+                    solution, moved = solution.plus(step, response), moved + step
                     floods[kind] = self._flood(solution, kind)
-            if level:
+                level &= abs(moved) <= 2 * slack
+            if level := level or len(responses) == 1:
                 break
         for part in pockets[_TRACKED_POCKETS:].tolist():
             step = self._spill_step(labels, part, int(kinds[part]), solution, floods[int(kinds[part])], None)
@@ -123,7 +129,7 @@ class Obstacle:
     def _drop_specks(self, following: Array, held: Array, dropped: Array) -> None:
         """Frees the sets that lie wholly in a bare surface, since the steps of a slanted one make many such pits.
 
-        A set that comes back from the bulk after it was freed twice is a true film of carriers, and stays.
+        A set that comes back from the bulk after it was freed is a true film of carriers, and stays.
         """
         nodes = np.flatnonzero(following)
         if not self.bare.take(nodes).any():
@@ -131,7 +137,7 @@ class Obstacle:
         labels = np.empty(following.size, dtype=np.int64)
         label_parts(self.links, following.ravel(), labels)
         was_held = held.take(nodes) != 0
-        true = ~self.bare.take(nodes) | (was_held & (dropped[nodes] >= 2))
+        true = ~self.bare.take(nodes) | (was_held & (dropped[nodes] >= 1))
         specks = np.bincount(labels[nodes], true)[labels[nodes]] == 0
         following.flat[nodes[specks]] = 0
         dropped[nodes[specks & was_held]] += 1
@@ -158,7 +164,7 @@ class Obstacle:
             following.flat[short] = 0
             if step < _BOLD_STEPS and len(short):
                 waiting = np.concatenate([short, np.empty(np.count_nonzero(held), dtype=np.int64)])
-                spare = np.where(following, np.maximum(mobile, 0.0), mobile).ravel()
+                spare = np.where(following, np.maximum(mobile, 0.0), mobile * 0.8**step).ravel()
                 topple(self.links, network.conductance.reshape(3, -1), following.ravel(), spare, waiting, len(short))
                 if grid.has_pole:
                     following[0] *= following[0].all(axis=0)

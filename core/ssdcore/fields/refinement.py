@@ -15,7 +15,8 @@ from ssdcore.fields.quality import cell_scale
 from ssdcore.fields.scene import Scene
 from ssdcore.fields.spacing import Spacing
 from ssdcore.fields.symmetry import Symmetry
-from ssdcore.fields.thresholds import polarity_of
+from ssdcore.fields.system import Solution
+from ssdcore.fields.thresholds import easier_polarity
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report
 
@@ -45,9 +46,9 @@ def _cells(pilot: Diode, axis: int) -> tuple[Array, Array]:
     return widths[: grid.shape[axis]], widths[1 : grid.shape[axis] + 1]
 
 
-def _curvature_sizes(pilot: Diode, axis: int, tolerance: float) -> Array:
-    """At each tick, the cell size at which interpolation loses the tolerated share of the bias field's energy."""
-    network, solution = pilot.wedge.discretisation.network, pilot.basis[1]
+def _curvature_sizes(pilot: Diode, solution: Solution, axis: int, tolerance: float) -> Array:
+    """At each tick, the cell size at which interpolation loses the tolerated share of a field's energy."""
+    network = pilot.wedge.discretisation.network
     energy = float(network.charges(*solution) @ solution.potentials)
     below, above = _cells(pilot, axis)
     g, u = np.moveaxis(network.conductance[axis], axis, -1), np.moveaxis(solution.values, axis, -1)
@@ -64,13 +65,17 @@ def _refine(spacing: Spacing, pilot: Diode, scale: float, first: bool) -> float:
     marked = [(touching_conductors(pilot.wedge)[0], 4.0)]
     if first and not pilot.has_layer and (bulk := ~pilot.pits.bare).any():
         # The last pit sets the depletion voltage.
-        reach = pilot.pits.reach(polarity_of(pilot, pilot.detector.bias))[bulk]
+        reach = pilot.pits.reach(easier_polarity(pilot))[bulk]
         marked.append((pilot.pits.node[bulk][[np.argmax(reach)]], 3.0))
-    deepest = 1.0
+    # Both sides of the bias count alike, so that the grid does not depend on which of them is grounded.
+    system, deepest = pilot.wedge.system(), 1.0
+    others = np.setdiff1d(np.arange(len(pilot.detector.contacts)), pilot.biased)
+    solutions = pilot.basis[1], system.solve(system.unit(*others))
     for axis in spacing.active:
         below, above = _cells(pilot, axis)
         present = (below + above) / 2 / scale
-        sizes = np.maximum(_curvature_sizes(pilot, axis, spacing.resolution.tolerance), present / 4)
+        wishes = [_curvature_sizes(pilot, solution, axis, spacing.resolution.tolerance) for solution in solutions]
+        sizes = np.maximum(np.min(wishes, axis=0), present / 4)
         deepest = max(deepest, float((present / sizes).max()))
         if first and not pilot.has_layer:
             steep = steep_edges(grid, doping.density, discretisation.in_crystal, axis)

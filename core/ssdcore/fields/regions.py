@@ -28,6 +28,8 @@ from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, lean_kernel
 
 MIXED = -2
+NEAR = 1.001
+"""A node with less clearance may have a conductor on one of its edges."""
 
 
 class Matter(NamedTuple):
@@ -48,8 +50,9 @@ def region_at(matter: Matter, p: Vector, tolerance: float) -> int:
         inside = owner_at(matter.dielectrics, p, tolerance) != NOBODY
     if region == CRYSTAL and abs(distance) < matter.touch:
         away = -matter.touch - distance if inside else matter.touch - distance
-        if first_entry(matter.conductors, p, shifted(p, normal, away))[1] != NOBODY:
-            inside = not inside
+        t, conductor = first_entry(matter.conductors, p, shifted(p, normal, away))
+        if conductor != NOBODY:
+            inside = not inside or t * abs(away) <= tolerance
     return region if inside else MEDIUM
 
 
@@ -221,14 +224,15 @@ def average_octants(
                     if min(ci, cj, ck) < 0 or twin:
                         continue
                     found = cell_region[ci, cj, ck]
-                    if found == MIXED:
+                    near = clearance[i, j, k] <= NEAR
+                    if found == MIXED or (near and found != region[i, j, k]):
                         half = (
                             width(frame, 0, ci) * (si - 0.5),
                             width(frame, 1, cj) * (sj - 0.5),
                             width(frame, 2, ck) * (sk - 0.5),
                         )
                         c, own = node_coordinates(frame, i, j, k), np.int64(region[i, j, k])
-                        epsilon, share = _mixed_octant(frame, matter, c, half, own, clearance[i, j, k] <= 1.001, target)
+                        epsilon, share = _mixed_octant(frame, matter, c, half, own, near, target)
                     else:
                         value = matter.permittivities[found]
                         epsilon, share = (value, value, value), 1.0 if found == target else 0.0

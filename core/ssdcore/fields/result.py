@@ -167,7 +167,7 @@ class Fields:
             if len(self._samplers) * sampler.continued.size > 1e7:
                 self._samplers.clear()
             self._samplers[original] = sampler
-        return np.clip(sampler(as_points(points), element)[0], 0.0, 1.0)
+        return sampler(as_points(points), element)[0]
 
     def depleted_fraction(self, points: ArrayLike) -> Array:
         """1 in depleted crystal and outside it, 0 in undepleted crystal; 0.5 is the edge."""

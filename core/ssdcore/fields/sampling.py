@@ -101,6 +101,8 @@ def _sample(
             region = region_at(matter, p, SURFACE_TOLERANCE)
             depth, _, conductor = nearest(matter.conductors, p, SURFACE_TOLERANCE)
             if region != CRYSTAL or is_buried:
+                if region == CRYSTAL and abs(depth) <= SURFACE_TOLERANCE:  # from on a sheet, nothing is in sight
+                    p = shifted(p, nearest(matter.dielectrics, p, math.inf)[1], -3 * SURFACE_TOLERANCE)
                 side_value, side_slope = _one_sided(locator, nodes, matter, raw, potentials, cell, p, region)
                 if not math.isnan(side_value):
                     value, slope = side_value, side_slope

@@ -82,6 +82,8 @@ def _relax_pole(g: Array, grounding: Array, inverse: Array, u: Array, source: Ar
             total += work[0, j, k] + source[0, j, k]
         for j in range(u.shape[1]):
             u[0, j, k] += inverse[0, 0, k] * total
+            if k == 0:
+                work[0, j, -1] += g[2, 0, j, -1] * inverse[0, 0, 0] * total
 
 
 @lean_kernel
@@ -107,6 +109,10 @@ def relax_points(
             row, here, given, factor = work[start, 0], u[i, j], source[i, j], inverse[i, j]
             inflow(g, grounding, u, i, j, row)
             parity = (i + j + colour) & 1
+            if (
+                parity == 0 and len(row) & 1
+            ):  # the ends of an odd ring have one colour, so the last must see the first move
+                row[-1] += g[2, i, j, -1] * factor[0] * (row[0] + given[0])
             for k in range(len(row)):
                 here[k] += factor[k] * (row[k] + given[k]) if k & 1 == parity else 0
 

@@ -112,7 +112,7 @@ class Study:
             row = diode.wedge.capacitances(diode.wedge.discretisation.network.charges(*diode.basis[1]))
         else:
             system = System(small_signal_network(diode, state, diode.wedge)[0], diode.level.method, 1e-7)
-            solution = system.solve(np.isin(np.arange(system.network.conductors), diode.biased).astype(float))
+            solution = system.solve(system.unit(*diode.biased))
             row = diode.wedge.capacitances(system.network.charges(*solution))
         return float(-row[others].sum() if len(others) else row[0])
 

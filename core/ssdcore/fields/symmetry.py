@@ -153,13 +153,14 @@ def _group(scene: Scene, order: int, turned: list[int], mirrored: list[int] | No
 
 
 def find_symmetry(scene: Scene, use_symmetry: bool = True) -> Symmetry:
+    """Without `use_symmetry`, the whole circle is kept: a check on the wedges."""
     probe, axes = _Probe(scene), scene.detector.world.axes
     identity = list(range(len(scene.parts)))
     alone = _group(scene, 1, identity, None)
     walled = scene.cylindrical and "fixed" in (axes[1].low, axes[1].high) and axes[1].stop > axes[1].start
     invariant = [False] * 3
     for axis in (2,) if scene.cylindrical else range(3):
-        if use_symmetry and axes[axis].repeats:
+        if axes[axis].repeats:
             invariant[axis] = probe.leaves_alone(*_moves_along(scene, axis))
     if not scene.cylindrical or walled or not use_symmetry:
         return Symmetry(tuple(invariant), origin=axes[1].start, walled=walled, images=alone)

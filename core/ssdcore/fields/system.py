@@ -30,9 +30,11 @@ class System:
         self._responses = [self._solve(self.unit(n), None, None, 0.0) for n in self.floating]
         self._capacitances = np.array([network.charges(*response)[self.floating] for response in self._responses]).T
 
-    def unit(self, conductor: int) -> Array:
-        """Potentials with one conductor at 1 V."""
-        return (np.arange(self.network.conductors) == conductor).astype(float)
+    def unit(self, *conductors: int) -> Array:
+        """Potentials with these conductors at 1 V."""
+        potentials = np.zeros(self.network.conductors)
+        potentials[list(conductors)] = 1.0
+        return potentials
 
     def _solve(self, potentials: Array, charge: Array | None, guess: Array | None, scale: float) -> Solution:
         network = self.network

@@ -47,6 +47,12 @@ def polarity_of(diode: Diode, bias: float) -> int:
         return 1 if voltage > 0 else -1
     if (junction := junction_polarity(diode)) is not None:
         return junction
+    return easier_polarity(diode)
+
+
+def easier_polarity(diode: Diode) -> int:
+    """The one that needs less voltage to deplete the crystal."""
+    rest = rest_bias(diode.detector)
     return min((1, -1), key=lambda polarity: _last_pit(diode.pits, polarity, rest, ~diode.pits.bare))
 
 

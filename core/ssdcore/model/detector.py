@@ -119,7 +119,7 @@ class Detector:
     @cached_property
     def conductors(self) -> Solid:
         """The contacts, then the passives that conduct; a kernel's `owner` counts in this order."""
-        return Solid(*(part.shape for part in (*self.contacts, *self.passives) if getattr(part, "conducts", True)))
+        return Solid(*(part.shape for part in self.contacts), *(part.shape for part in self.passives if part.conducts))
 
     def contains(self, points: ArrayLike) -> Array:
         """True in the semiconductor, outside the contacts. Its surface counts, also where a contact covers it."""
