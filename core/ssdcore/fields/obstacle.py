@@ -19,7 +19,7 @@ from ssdcore.runtime.arrays import Array
 
 _MOST_STEPS = 400
 _BOLD_STEPS = 12
-"""For so many steps an edge may retreat by several cells at once, ever more warily; after that by one, which cannot cycle."""
+"""For so many steps an edge may retreat by several cells, ever more warily; after that by one, which cannot cycle."""
 _TRACKED_POCKETS = 6
 """So many pockets get a Newton step on their level; any more are raised to their saddle, step by step."""
 
