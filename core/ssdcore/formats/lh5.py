@@ -1,12 +1,16 @@
 """Tables and waveform tables in LH5, the layout of HDF5 that LEGEND's tools read."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.files import atomic_path
 
 if TYPE_CHECKING:
     import h5py
@@ -49,6 +53,38 @@ def check_version(file: "h5py.File", kind: str, newest: int) -> None:
         raise ValueError(
             f"{file.filename} has format version {version}, but this release reads up to {newest}. Update ssdgui."
         )
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str], kind: str, version: int) -> Iterator["h5py.File"]:
+    """A new file of ours, which takes its name once it is whole."""
+    import h5py
+
+    with atomic_path(path) as draft, h5py.File(draft, "w") as file:
+        stamp(file, kind, version)
+        yield file
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], kind: str, newest: int) -> Iterator["h5py.File"]:
+    """One of our files of this kind. Any other, and a damaged one, is a ValueError."""
+    import h5py
+
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    try:
+        with h5py.File(path, "r") as file:
+            if str(file.attrs.get("ssdcore_format")) != kind:
+                raise ValueError(f"{path} is not a {kind} written by ssdcore.")
+            check_version(file, kind, newest)
+            yield file
+    except (OSError, KeyError, IndexError) as error:
+        raise ValueError(f"{path} is not a {kind}, or it is damaged ({error}).") from error
+
+
+def column_names(table: "h5py.Group") -> list[str]:
+    """In the table's own order, where HDF5 would sort them."""
+    return str(table.attrs["datatype"]).partition("{")[2].rstrip("}").split(",")
 
 
 def _append_column(table: "h5py.Group", name: str, column: Column) -> None:

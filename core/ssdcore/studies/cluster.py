@@ -1,0 +1,174 @@
+"""One function over many items, on this machine's threads or on the workers of a Dask scheduler."""
+
+import contextvars
+import pickle
+import secrets
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeVar
+
+from ssdcore import __version__
+from ssdcore.runtime.monitor import Cancel, Progress, checkpoint, monitored, report
+from ssdcore.runtime.threads import thread_count, using_threads
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 10
+_POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class _Pool:
+    submit: Callable[[Any], Any]
+    """Starts on an item, and gives its future."""
+    slots: Callable[[], int]
+    """How many items can be worked on at once just now."""
+
+
+def _run(function: Callable[[Any, Any], Any], shared: Any, item: Any, threads: int, stop: threading.Event) -> Any:
+    with using_threads(threads), monitored(lambda *_: None, stop):
+        return function(shared, item)
+
+
+@contextmanager
+def _threads(function: Callable[[Any, Any], Any], shared: Any, count: int | None) -> Iterator[_Pool]:
+    slots, stop = max(1, min(thread_count(), count or thread_count())), threading.Event()
+    share = thread_count() // slots
+    pool = ThreadPoolExecutor(slots, thread_name_prefix="ssdcore-study")
+    try:
+        yield _Pool(
+            lambda item: pool.submit(contextvars.copy_context().run, _run, function, shared, item, share, stop),
+            lambda: slots,
+        )
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_worker(name: str, item: Any) -> Any:
+    from distributed import get_worker
+
+    parcel = get_worker().plugins[name]
+    if parcel.version != __version__:
+        raise ValueError(f"A worker has ssdcore {__version__}, not {parcel.version}. Install the same one everywhere.")
+    with parcel.lock:
+        if isinstance(parcel.content, bytes):
+            parcel.content = pickle.loads(parcel.content)
+    function, shared = parcel.content
+    return _run(function, shared, item, 1, parcel.stop)
+
+
+@contextmanager
+def _dask(function: Callable[[Any, Any], Any], shared: Any, address: str) -> Iterator[_Pool]:
+    try:
+        import cloudpickle
+        import distributed
+    except ImportError:
+        raise ValueError("A scheduler needs Dask. Install it with: pip install 'ssdgui[cluster]'") from None
+    from distributed.comm import CommClosedError
+
+    class Parcel(distributed.WorkerPlugin):
+        """The scheduler hands it to every worker once, also to one that starts later or replaces a dead one."""
+
+        def __init__(self, content: bytes) -> None:
+            self.content, self.version = content, __version__
+
+        def setup(self, worker: Any) -> None:
+            self.lock, self.stop = threading.Lock(), threading.Event()
+
+        def teardown(self, worker: Any) -> None:
+            self.stop.set()
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(f"No Dask scheduler answers at {address} ({error}). Give it as tcp://HOST:PORT.") from error
+    name = f"ssdcore-{secrets.token_hex(8)}"
+    with client:
+        try:
+            client.register_plugin(Parcel(cloudpickle.dumps((function, shared))), name)
+            yield _Pool(
+                lambda item: client.submit(_on_worker, name, item, pure=False), lambda: sum(client.nthreads().values())
+            )
+        except distributed.KilledWorker as error:
+            raise OSError("One piece of the work killed each worker that took it. Give them more memory.") from error
+        except (distributed.CancelledError, distributed.client.ClosedClientError, CommClosedError) as error:
+            raise OSError(f"The connection to the scheduler at {address} was lost.") from error
+        finally:
+            if client.status == "running":
+                with suppress(Exception):  # a failure to tidy up must not hide a result or its error
+                    client.unregister_worker_plugin(name)
+
+
+def _awaited(future: Any, waiting: Callable[[], None]) -> Any:
+    while True:
+        waiting()
+        try:
+            future.exception(_POLL_SECONDS)
+        except TimeoutError:
+            continue
+        return future.result()
+
+
+def stream_items(
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Iterable[Item],
+    scheduler: str | None = None,
+    *,
+    count: int | None = None,
+    message: str = "Working",
+) -> Generator[Result, None, None]:
+    """As `map_items`, but items are drawn and results given only a few ahead, so that memory stays flat.
+
+    `count` is how many items there are, for the progress. Close the generator if it is not run to its end.
+    """
+    count = len(items) if isinstance(items, Sized) else count
+    opening: AbstractContextManager[_Pool] = (
+        _threads(function, shared, count) if scheduler is None else _dask(function, shared, scheduler)
+    )
+    remaining, pending, done = iter(items), deque[Any](), 0
+
+    def top_up() -> None:
+        slots = pool.slots()
+        report(min(1.0, done / count) if count else 0.0, message if slots else "Waiting for workers")
+        pending.extend(map(pool.submit, islice(remaining, max(0, 2 * max(slots, 1) - len(pending)))))
+
+    checkpoint()
+    with opening as pool:
+        top_up()
+        while pending:
+            result = _awaited(pending[0], top_up)
+            pending.popleft()
+            done += 1
+            top_up()
+            yield result
+
+
+def map_items(
+    function: Callable[[Shared, Item], Result],
+    shared: Shared,
+    items: Iterable[Item],
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    cancel: Cancel | None = None,
+    *,
+    message: str = "Working",
+) -> list[Result]:
+    """`function(shared, item)` of each item, in order. The first error ends the work and is raised here.
+
+    With a scheduler's address, `function` and `shared` go to each worker once, and what a dead worker had is done
+    again. Touch the members of `Fields` that are computed on demand beforehand, or each thread computes them.
+    """
+    with (
+        monitored(progress, cancel),
+        closing(stream_items(function, shared, list(items), scheduler, message=message)) as results,
+    ):
+        return list(results)
