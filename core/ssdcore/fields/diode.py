@@ -14,7 +14,7 @@ from ssdcore.model.detector import Detector
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.lazy import lazy
 
-_ROUGH = 1e-6
+_ROUGH = 1e-5
 """The tolerance on coarser levels, which only say where to start."""
 
 

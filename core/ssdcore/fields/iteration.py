@@ -8,6 +8,7 @@ import numpy as np
 
 from ssdcore.fields.multigrid import WORTH_THREADS, Multigrid
 from ssdcore.fields.network import Network
+from ssdcore.fields.plane_multigrid import PlaneMultigrid, suits
 from ssdcore.fields.stencil import defect, inflow, invert_diagonal, relax_points
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import lean_kernel
@@ -86,7 +87,8 @@ class ConjugateGradients:
     MOST_ITERATIONS = 300
 
     def __init__(self, network: Network) -> None:
-        self.network, self.multigrid = network, Multigrid(network)
+        self.network = network
+        self.multigrid = PlaneMultigrid(network) if suits(network.grid) else Multigrid(network)
 
     def solve(self, source: Array, u: Array, tolerance: float) -> int:
         """The residual is judged through the V-cycle, which turns it into an estimate of the error at each node."""

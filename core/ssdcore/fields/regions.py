@@ -80,15 +80,20 @@ def classify_nodes(
                     continue
                 # The bounds of the node before serve as long as they stay well above the size of a cell.
                 free, spare, z = free - abs(c[2] - z), spare - abs(c[2] - z), c[2]
-                needed = 2.0 * longest_edge(frame, i, j, k) + matter.touch
+                longest = longest_edge(frame, i, j, k)
+                needed = 2.0 * longest + matter.touch
                 if free <= needed:
-                    free = abs(nearest(matter.conductors, (x, y, z), math.inf)[0])
-                    held_by = owner_at(matter.conductors, (x, y, z), matter.snap)
+                    distance, _, held_by = nearest(matter.conductors, (x, y, z), math.inf)
+                    free = abs(distance)
+                    if distance > 0.0:
+                        held_by = owner_at(matter.conductors, (x, y, z), matter.snap) if free <= matter.snap else NOBODY
                 if spare <= needed:
-                    spare = abs(nearest(matter.dielectrics, (x, y, z), math.inf)[0])
-                    inside = region_at(matter, (x, y, z), matter.snap)
+                    distance, _, inside = nearest(matter.dielectrics, (x, y, z), math.inf)
+                    spare, inside = abs(distance), inside if distance < 0.0 else MEDIUM
+                    if spare <= matter.touch + matter.snap:
+                        inside = region_at(matter, (x, y, z), matter.snap)
                 owner[i, j, k], region[i, j, k] = held_by, inside
-                clearance[i, j, k], room[i, j, k] = min(free / longest_edge(frame, i, j, k), 1e30), min(spare, 1e30)
+                clearance[i, j, k], room[i, j, k] = min(free / longest, 1e30), min(spare, 1e30)
 
 
 @inline_kernel

@@ -8,7 +8,7 @@ from ssdcore.fields.iteration import METHODS
 from ssdcore.fields.network import Network
 from ssdcore.runtime.arrays import Array
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
 """The error allowed in a solution, as a share of its largest potential."""
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -29,6 +30,7 @@ SHARP_TURN = math.radians(12.5)
 """A profile that turns by less at a vertex stands for a smooth curve."""
 
 
+@lru_cache(maxsize=256)
 def profile(shape: Cone | Polycone) -> tuple[list[Corner], bool]:
     """The (r, z) vertices, and whether they enclose an area. If so, they run counter-clockwise and close."""
     if isinstance(shape, Cone):
