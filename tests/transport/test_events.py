@@ -40,7 +40,8 @@ def test_a_field_that_varies_gives_the_closed_form_transit_time():
 
 
 def test_max_time_ends_the_drift():
-    event = simulate(FIELDS, [[0, 0, 9]] * 2, [1, 1], max_time=50, times=[0, 70])
+    with pytest.warns(UserWarning, match="70 ns comes after max_time"):
+        event = simulate(FIELDS, [[0, 0, 9]] * 2, [1, 1], max_time=50, times=[0, 70])
     assert [track.fate for track in event.electrons + event.holes] == ["collected", "timeout", "timeout", "timeout"]
     assert (event.time[-1], event.signals[1][-1]) == (50, pytest.approx(0.35))
 

@@ -158,3 +158,11 @@ def test_only_bare_surfaces_trap_and_with_the_users_probability():
     assert trapped[:, 0] == pytest.approx(14.5, abs=0.05)
     assert {track.fate for track in event.electrons} == {"collected"}
     assert event.signals[1][-1] == pytest.approx(1 - len(trapped) / 2000 * 0.5, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("sides", "fate"), [("reflecting", "collected"), ("periodic", "collected"), ("inf", "trapped")]
+)
+def test_a_side_at_which_the_world_repeats_is_no_surface(sides, fate):
+    detector = slab(sides=sides, half_width=15.0, trapping=Trapping(surface=SurfaceTrapping(0.5, 1.0, 1.0)))
+    assert hole(in_field(detector), [14.9, 0, 8]).fate == fate

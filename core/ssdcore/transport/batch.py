@@ -100,17 +100,7 @@ def simulate_many(
     With `samples=0` only the drift times and collected charges are made.
     """
     detector = fields.detector
-    options = chosen(
-        detector,
-        dt=dt,
-        max_time=max_time,
-        carriers=carriers,
-        diffusion=diffusion,
-        repulsion=repulsion,
-        broadening=broadening,
-        fano=fano,
-        cloud_size=cloud_size,
-    )
+    options = chosen(detector, dt, max_time, carriers, diffusion, repulsion, broadening, fano, cloud_size)
     if not (isinstance(samples, Integral) and samples >= 0):
         raise ValueError(f"samples must be a whole number, 0 or more, not {samples!r}.")
     settings, key = kernel_settings(detector, options), stream_key(seed)

@@ -106,17 +106,7 @@ def simulate(
     `cloud_size` is the FWHM at the start, in mm. With the same `seed`, this is the event `event_id` of `simulate_many`.
     """
     detector = fields.detector
-    options = chosen(
-        detector,
-        dt=dt,
-        max_time=max_time,
-        carriers=carriers,
-        diffusion=diffusion,
-        repulsion=repulsion,
-        broadening=broadening,
-        fano=fano,
-        cloud_size=cloud_size,
-    )
+    options = chosen(detector, dt, max_time, carriers, diffusion, repulsion, broadening, fano, cloud_size)
     settings, key = kernel_settings(detector, options), stream_key(seed)
     deposits = deposit_table(detector, options, positions, energies, times)
     contacts, most = np.arange(len(detector.contacts)), math.ceil(settings.max_time / settings.dt - 1e-9) + 1

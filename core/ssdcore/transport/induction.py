@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ssdcore.fields.lookup import Tables, locate, weighting_at
+from ssdcore.fields.lookup import Cell, Tables, locate, weighting_at
 from ssdcore.geometry.queries import NOBODY, between, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import inline_kernel, lean_kernel
@@ -21,10 +21,34 @@ TIME, BLUR, CHARGE, PATH, RATE, SLOPE, WEIGHTING = range(7)
 """The columns of the readings; the last is that of the first contact."""
 _CELLS_A_READING = 2.0
 _LANDING_CELLS = 3.0
+_FAINT = 3e-4
+"""A weighting potential that changes less across a cell is taken as straight."""
 
 _QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / 16) for n in range(16)])
 _DELAYS = _QUANTILES / _QUANTILES.std()
 """A blurred carrier is the mean of copies that are late by so many standard deviations."""
+
+
+@inline_kernel
+def _sag(line: Array, inverse_widths: Array, cell: int, fraction: float) -> float:
+    """What a parabola adds to the straight line across this cell; nothing at a kink, as beside a contact."""
+    if abs(line[cell + 1] - line[cell]) < _FAINT or not 0 < cell < len(line) - 2:
+        return 0.0
+    before, here, after = inverse_widths[cell - 1], inverse_widths[cell], inverse_widths[cell + 1]
+    slope = (line[cell + 1] - line[cell]) * here
+    left = (slope - (line[cell] - line[cell - 1]) * before) * before / (here * (before + here))
+    right = ((line[cell + 2] - line[cell + 1]) * after - slope) * after / (here * (after + here))
+    return 2.0 * left * right / (left + right) * fraction * (fraction - 1.0) if left * right > 0.0 else 0.0
+
+
+@inline_kernel
+def _weighting(tables: Tables, cell: Cell, contact: int) -> float:
+    """With its curvature along the first and the last axis, without which the current would ripple from cell to cell."""
+    values, inverse_widths = tables.weighting, tables.locator.inverse_widths
+    column = tables.weighting_columns[contact, cell.j + (cell.v > 0.5)]
+    first = _sag(values[:, column, cell.k + (cell.w > 0.5)], inverse_widths[0], cell.i, cell.u)
+    last = _sag(values[cell.i + (cell.u > 0.5), column], inverse_widths[2], cell.k, cell.w)
+    return weighting_at(tables, cell, contact) + first + last
 
 
 @lean_kernel
@@ -54,7 +78,7 @@ def read_track(tables: Tables, contacts: Array, carrier: Any, every_knot: bool, 
             if piece and after.charge != knot.charge:
                 readings[count, CHARGE] *= (after.charge / knot.charge) ** s
             for column in range(len(contacts)):
-                readings[count, WEIGHTING + column] = weighting_at(tables, cell, contacts[column])
+                readings[count, WEIGHTING + column] = _weighting(tables, cell, contacts[column])
             count, due = count + 1, 0.0
         if is_last:
             break

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import warnings
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
@@ -20,12 +21,14 @@ from ssdcore.transport.surfaces import straight_axes
 
 _COULOMB = 1.439964548e-6
 """e/4πε₀ in V·mm."""
-_CHECKED_AT_ONCE = 8192
+_CHECKED_AT_ONCE = 4096
+_OPTIONS = "dt", "max_time", "carriers", "diffusion", "repulsion", "broadening", "fano", "cloud_size"
 
 
-def chosen(detector: Detector, **given: Any) -> Simulation:
-    """The caller's options, and the detector's where the caller gives None."""
-    options = replace(detector.simulation, **{name: value for name, value in given.items() if value is not None})
+def chosen(detector: Detector, *given: Any) -> Simulation:
+    """The caller's options, in the order of `_OPTIONS`, and the detector's where the caller gives None."""
+    named = {name: value for name, value in zip(_OPTIONS, given, strict=True) if value is not None}
+    options = replace(detector.simulation, **named)
     for name in ("dt", "max_time"):
         value = getattr(options, name)
         if not (isinstance(value, Real) and 0 < float(value) < math.inf):
@@ -97,6 +100,9 @@ def deposit_table(
     points = as_points(positions)
     energies = _one_each(energies, len(points), "energies", "keV")
     births = _one_each(0.0 if times is None else times, len(points), "times", "ns")
+    if (births >= options.max_time).any():
+        late = f"A deposit at {births.max():g} ns comes after max_time, {options.max_time:g} ns, and gives no signal."
+        warnings.warn(f"{late} Count times from the event's start.", stacklevel=3)
     parts = np.array_split(points, len(points) // _CHECKED_AT_ONCE + 1)
     _refuse(points, np.concatenate(parallel_map(detector.contains, parts)), "outside the crystal or in a contact")
     region = region_of(detector)

@@ -30,12 +30,18 @@ class Walls(NamedTuple):
     whole_crystal: Array
     conductors: Array
     low: Vector
+    high: Vector
+    """The world's periodic and reflecting sides, which are no surfaces of the crystal; infinite at the others."""
     period: Vector
     """0 on an axis that is not periodic."""
     distances: Array
     """From the centres of a raster's boxes to the nearest surface; NaN until one is first asked for."""
     corner: Vector
     per_mm: Vector
+
+
+def as_vector(values: Array) -> Vector:
+    return float(values[0]), float(values[1]), float(values[2])
 
 
 def world_box(world: World) -> Shape:
@@ -60,16 +66,20 @@ def drift_region(detector: Detector) -> Solid:
 
 
 def make_walls(detector: Detector, region: Solid) -> Walls:
-    low, period = np.zeros(3), np.zeros(3)
+    low, high, period = np.full(3, -np.inf), np.full(3, np.inf), np.zeros(3)
     for index in straight_axes(detector.world):
         axis = detector.world.axes[index]
+        if axis.low in ("periodic", "reflecting"):
+            low[index] = axis.start
+        if axis.high in ("periodic", "reflecting"):
+            high[index] = axis.stop
         if axis.low == axis.high == "periodic":
-            low[index], period[index] = axis.start, axis.stop - axis.start
+            period[index] = axis.stop - axis.start
     codes = region.code, detector.crystal.code, detector.conductors.code
     raster, (corner, far_corner) = np.full((_BOXES,) * 3, np.nan, np.float32), region.bounds
     per_mm = _BOXES / (far_corner - corner + 1e-9)
     return Walls(
-        *codes, tuple(low.tolist()), tuple(period.tolist()), raster, tuple(corner.tolist()), tuple(per_mm.tolist())
+        *codes, as_vector(low), as_vector(high), as_vector(period), raster, as_vector(corner), as_vector(per_mm)
     )
 
 
@@ -216,8 +226,10 @@ def bare_distance(walls: Walls, p: Vector) -> tuple[float, bool]:
     foot = shifted(p, outwards, -distance / (length(gradient) + 1e-300))
     if nearest(walls.whole_crystal, shifted(foot, outwards, SKIN), 1.0)[0] <= 0.0:
         return -distance, False
-    is_covered = owner_at(walls.conductors, foot, TOUCH_DISTANCE) != NOBODY
-    return -distance, not is_covered and across_seam(walls, foot, outwards) == foot
+    for axis in range(3):
+        if not walls.low[axis] + SKIN < foot[axis] < walls.high[axis] - SKIN:
+            return -distance, False
+    return -distance, owner_at(walls.conductors, foot, TOUCH_DISTANCE) == NOBODY
 
 
 @lean_kernel
