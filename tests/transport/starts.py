@@ -17,7 +17,7 @@ def uniform_starts(detector, count, seed=0):
 
 
 def hard_starts(detector, count, seed=0):
-    """Within 1 µm of faces, edges and corners of the crystal and of its contacts, and of the axis; some right on them."""
+    """Within 1 µm of faces, edges and corners of the crystal and its contacts, and of the axis; some right on them."""
     random = np.random.default_rng(seed)
     bulk = uniform_starts(detector, count // 4, seed)
     distance, normal = detector.crystal.distance_and_normal(bulk)

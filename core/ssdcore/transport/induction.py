@@ -43,7 +43,7 @@ def _sag(line: Array, inverse_widths: Array, cell: int, fraction: float) -> floa
 
 @inline_kernel
 def _weighting(tables: Tables, cell: Cell, contact: int) -> float:
-    """With its curvature along the first and the last axis, without which the current would ripple from cell to cell."""
+    """With its curvature along the first and the last axis, or the current would ripple from cell to cell."""
     values, inverse_widths = tables.weighting, tables.locator.inverse_widths
     column = tables.weighting_columns[contact, cell.j + (cell.v > 0.5)]
     first = _sag(values[:, column, cell.k + (cell.w > 0.5)], inverse_widths[0], cell.i, cell.u)

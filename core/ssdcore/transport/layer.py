@@ -17,6 +17,7 @@ from ssdcore.model.lithium import LithiumLayer
 from ssdcore.runtime.arrays import Array, Vector, as_points
 from ssdcore.runtime.jit import inline_kernel, lean_kernel
 from ssdcore.transport.mobilities import ELECTRON, HOLE
+from ssdcore.transport.surfaces import as_vector
 
 _RASTER, _DEPTHS = 24, 1024
 _REACH = 6.0
@@ -109,7 +110,7 @@ def make_layer(detector: Detector, bounds: Array) -> Layer:
     semiconductor, model = detector.semiconductor, detector.semiconductor.drift
     lithium, sets_mobility = _lithium(semiconductor), isinstance(model, InactiveLayerMobility)
     count = _RASTER if lithium or sets_mobility else 2
-    points = np.stack(np.meshgrid(*np.linspace(*bounds, count).T, indexing="ij"), axis=-1).reshape(-1, 3)
+    points = np.stack(np.meshgrid(*np.linspace(bounds[0], bounds[1], count).T, indexing="ij"), axis=-1).reshape(-1, 3)
     raster, by_depth = np.ones((len(points), 3)), np.zeros((3, _DEPTHS + 2))
     if lithium:
         from scipy.special import erfc
@@ -132,8 +133,8 @@ def make_layer(detector: Detector, bounds: Array) -> Layer:
         _REACH * lithium.length if lithium else 1.0,
         by_depth,
         raster.reshape(count, count, count, 3),
-        tuple(bounds[0].tolist()),
-        tuple(((bounds[1] - bounds[0]) / (count - 1)).tolist()),
+        as_vector(bounds[0]),
+        as_vector((bounds[1] - bounds[0]) / (count - 1)),
     )
 
 

@@ -156,7 +156,7 @@ def _tabulated(fields: Array, speeds: Array, correction: TableCorrection | None,
     given = fields > 0
     along = np.array([np.interp(STRENGTHS, [0, *fields[given]], [0, *column[given]]) for column in speeds.T])
     # The speed along the field is a + b·Σn⁴ + c·Σn⁶. The part across it makes the velocity a gradient in E.
-    a, b, c = np.linalg.solve([[1, 1, 1], [1, 1 / 2, 1 / 4], [1, 1 / 3, 1 / 9]], along)
+    a, b, c = np.linalg.solve(np.array([[1, 1, 1], [1, 1 / 2, 1 / 4], [1, 1 / 3, 1 / 9]]), along)
     widths = np.diff(STRENGTHS, prepend=0)
     mean_b, mean_c = (np.cumsum(widths * (f + np.append(0, f[:-1])) / 2) / STRENGTHS for f in (b, c))
     coefficients = np.array([along[0], a, b - 4 * mean_b, c - 6 * mean_c, 4 * mean_b, 6 * mean_c])

@@ -62,8 +62,9 @@ def _points(detector: Detector, knots: Array, refine: bool) -> tuple[Array, Arra
 
 
 def make_tracks(detector: Detector, carriers: Array, knots: Array, refine: bool) -> list[Track]:
-    conductors = [*detector.contacts, *(part for part in detector.passives if part.conducts)]
-    labels, ids = [*(part.label for part in conductors), ""], dict(enumerate(detector.contact_ids))
+    labels = [contact.label for contact in detector.contacts]
+    labels += [*(part.label for part in detector.passives if part.conducts), ""]
+    ids = dict(enumerate(detector.contact_ids))
     owners, times, places = map(read_only, _points(detector, knots, refine))
     bounds = np.searchsorted(owners, np.arange(len(carriers) + 1)).tolist()
     tracks = []
