@@ -9,9 +9,9 @@ import numpy as np
 from ssdcore.fields.grid import Grid
 from ssdcore.runtime.arrays import Array
 
-CLEAR, POINTS, LINES, DEFECT, RESTRICT, PROLONG = range(6)
-STEP_LENGTH = 12
-FIRST, FACTOR = 1.0, 2.0
+POINTS, LINES, DEFECT, RESTRICT, PROLONG = range(5)
+FRESH = 2
+"""In place of the colour 0, for the half sweep that starts a level from zero."""
 
 Shape = tuple[int, ...]
 
@@ -67,11 +67,11 @@ class Hierarchy:
         self.levels: list[Level] = []
         axes = [axis for axis in range(3) if grid.shape[axis] > 1 and not (self.lines and axis == 1)]
         widths = {axis: np.diff(grid.ticks[axis]) for axis in axes}
-        threshold = FIRST * 1.01 * min((float(np.quantile(widths[axis], 0.02)) for axis in axes), default=1.0)
+        threshold = 1.01 * min((float(np.quantile(widths[axis], 0.02)) for axis in axes), default=1.0)
         shape = grid.shape
         while any(shape[axis] > 1 for axis in axes):
             while True:
-                threshold *= FACTOR
+                threshold *= 2
                 kept = {
                     a: np.array(_kept(widths[a].tolist(), grid.periodic[a], threshold)) for a in axes if shape[a] > 1
                 }
@@ -122,7 +122,7 @@ class Hierarchy:
                 level.spike,
             ]
             sweep = [[LINES if self.lines else POINTS, *stencil, colour] for colour in (0, 1)]
-            down += [[CLEAR, *stencil, 0], *sweep, *([[DEFECT, *stencil, 0]] if level.transfers else [])]
+            down += [[*sweep[0][:-1], FRESH], sweep[1], *([[DEFECT, *stencil, 0]] if level.transfers else [])]
             up += sweep if level.transfers else []
             shape = level.shape
             for m, transfer in enumerate(level.transfers):

@@ -34,12 +34,10 @@ class Solver(Protocol):
 def _apply(start: int, stop: int, g: Array, grounding: Array, p: Array, q: Array, sums: Array) -> None:
     """q = −A·p"""
     for i in range(start, stop):
-        total = 0.0
-        for j in range(p.shape[1]):
-            row, direction = q[i, j], p[i, j]
-            inflow(g, grounding, p, i, j, row)
-            for k in range(len(row)):
-                total -= row[k] * direction[k]
+        inflow(g, grounding, p, i, q[i])
+        change, direction, total = q[i].reshape(q[i].size), p[i].reshape(q[i].size), 0.0
+        for n in range(len(change)):
+            total -= change[n] * direction[n]
         sums[0, i] = total
 
 
@@ -145,7 +143,7 @@ class OverRelaxation:
             for _ in range(block):
                 checkpoint()
                 for colour in (0, 1):
-                    run(relax_points, *stencil, relaxed, u, source, colour, work, grid.has_pole)
+                    run(relax_points, *stencil, relaxed, u, source, colour, False, work, grid.has_pole)
             sweeps += block
             change = np.subtract(u, before, out=before)
             run(_apply, *stencil, change, work, sums)

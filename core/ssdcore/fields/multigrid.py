@@ -6,14 +6,14 @@ from itertools import groupby
 import numpy as np
 
 from ssdcore.fields.coarsening import coarsen_along, lump_across, prolong, restrict
-from ssdcore.fields.hierarchy import CLEAR, DEFECT, LINES, POINTS, RESTRICT, Shape, Transfer, folded, hierarchy_of
+from ssdcore.fields.hierarchy import DEFECT, FRESH, LINES, POINTS, RESTRICT, Shape, Transfer, folded, hierarchy_of
 from ssdcore.fields.network import Network
 from ssdcore.fields.stencil import defect, factor_lines, invert_diagonal, relax_lines, relax_points
 from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import kernel
 from ssdcore.runtime.monitor import checkpoint
-from ssdcore.runtime.threads import in_ranges, thread_count
+from ssdcore.runtime.threads import in_ranges, parallel_map, thread_count
 
 WORTH_THREADS = 300_000
 """On fewer nodes, handing out a kernel's work costs more than it saves."""
@@ -40,20 +40,36 @@ def _run(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors:
             else:
                 prolong(start, end, coarse, ticks, weights, np.float32(step[11]), u)
             continue
-        source, work = _block(vectors, step[6], n0, n1, n2), _block(vectors, np.int64(0), n0, n1, n2)
+        source, work = _block(vectors, step[6], n0, n1, n2), _block(vectors, 0, n0, n1, n2)
         g = pool[step[7] : step[7] + 3 * u.size].reshape((3, n0, n1, n2))
         grounding, inverse = _block(pool, step[8], n0, n1, n2), _block(pool, step[9], n0, n1, n2)
-        if operation == CLEAR:
-            cleared = vectors[step[5] + start * n1 * n2 : step[5] + end * n1 * n2]
-            for k in range(len(cleared)):
-                cleared[k] = 0.0
-        elif operation == POINTS:
-            relax_points(start, end, g, grounding, inverse, u, source, step[11], work, np.bool_(False))
+        colour, fresh = step[11] & 1, step[11] == FRESH
+        if operation == POINTS:
+            relax_points(start, end, g, grounding, inverse, u, source, colour, fresh, work, False)
         elif operation == LINES:
             spike = _block(pool, max(step[10], 0), n0 if step[10] >= 0 else 0, n1, n2)
-            relax_lines(start, end, g, grounding, inverse, spike, u, source, step[11], work)
+            relax_lines(start, end, g, grounding, inverse, spike, u, source, colour, fresh, work)
         elif operation == DEFECT:
             defect(start, end, g, grounding, u, source, work)
+
+
+@kernel
+def _wavefront(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors: Array) -> None:
+    """Each step follows one plane behind the one before, and so keeps one plane further from both ends."""
+    for front in range(start, stop):
+        for lag in range(min(len(steps), (front - start) // 2 + 1)):
+            _run(front - lag, front - lag + 1, steps[lag : lag + 1], pool, kept, vectors)
+
+
+def _sweep_together(steps: Array, shared: tuple[Array, ...]) -> None:
+    """The sweeps of one level in one pass through memory, whose speed limits them. The result is the same."""
+    planes = int(steps[0, 1])
+    pieces = max(1, min(thread_count(), planes // (2 * len(steps))))
+    in_ranges(_wavefront, planes, steps, *shared, pieces=pieces)
+    seams = [planes * n // pieces for n in range(pieces + 1)]
+    for lag in range(1, len(steps)):
+        left = {plane for seam in seams for plane in range(max(seam - lag, 0), min(seam + lag, planes))}
+        parallel_map(lambda plane, lag=lag: _run(plane, plane + 1, steps[lag : lag + 1], *shared), left)  # type: ignore[misc]
 
 
 class Multigrid:
@@ -134,16 +150,15 @@ class Multigrid:
 
     def cycle(self, vectors: Array) -> None:
         steps, shared = self.plan.steps, (self.pool, self.plan.kept, vectors)
-        if self.grid.size < WORTH_THREADS or thread_count() == 1:
-            _run(0, self.grid.size, steps, *shared)
-            return
-        # On a periodic axis of odd length the first and last planes have one colour, and threads would race.
-        racing = (steps[:, 0] == POINTS) & (steps[:, 2] % 2 == 1) & self.grid.periodic[0]
-        large = (steps[:, 2:5].prod(axis=1) >= WORTH_THREADS) & ~racing
-        for is_large, group in groupby(range(len(steps)), large.tolist().__getitem__):
-            rows = list(group)
-            if not is_large:
-                _run(0, self.grid.size, steps[rows[0] : rows[-1] + 1], *shared)
-                continue
-            for row in rows:
-                in_ranges(_run, int(steps[row, 1]), steps[row : row + 1], *shared)
+        # On a periodic axis of odd length the first and last planes have one colour, so their order matters.
+        odd_ring = (steps[:, 0] < RESTRICT) & (steps[:, 2] % 2 == 1) & self.grid.periodic[0]
+        large = (steps[:, 2:5].prod(axis=1) >= WORTH_THREADS) & ~odd_ring
+        kinds = np.where(large, np.where(steps[:, 0] < RESTRICT, -1, np.arange(len(steps))), -2).tolist()
+        for kind, group in groupby(range(len(steps)), kinds.__getitem__):
+            rows = steps[list(group)]
+            if kind == -1:
+                _sweep_together(rows, shared)
+            elif kind == -2:
+                _run(0, self.grid.size, rows, *shared)
+            else:
+                in_ranges(_run, int(rows[0, 1]), rows, *shared)

@@ -1,0 +1,158 @@
+"""A segment's weighting potential in the segmented BEGe: our multigrid beside PyAMG and our own SOR, on one matrix.
+
+python solvers.py [pyamg] [sor] [scaling] [bandwidth]      (all by default; PyAMG has to be installed)
+"""
+
+import math
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import ssdcore
+from ssdcore.fields import multigrid
+from ssdcore.fields.features import geometric_spacing
+from ssdcore.fields.iteration import ConjugateGradients, OverRelaxation
+from ssdcore.fields.layout import Sector
+from ssdcore.fields.level import Level
+from ssdcore.fields.scene import Scene
+from ssdcore.fields.symmetry import find_symmetry
+from ssdcore.runtime.monitor import monitored
+from ssdcore.runtime.threads import using_threads
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from field_cases import matrix_of
+
+SEGMENT, NODES, TOLERANCE = 1, 3.5e6, 1e-7
+
+
+def level_with(nodes):
+    scene = Scene(ssdcore.load("segmented_bege"))
+    spacing, scale = geometric_spacing(scene, symmetry := find_symmetry(scene)), 1.0
+    for _ in range(6):
+        scale *= (spacing.layout(scale).nodes(Sector.keeping(symmetry, SEGMENT)) / nodes) ** (1 / 3)
+    return Level(spacing.layout(scale), "multigrid")
+
+
+def problem(level):
+    network = level.wedge(SEGMENT).discretisation.network
+    return network, network.source(np.eye(network.conductors)[SEGMENT])
+
+
+def timed(work, rounds=1):
+    """The shortest time, and the last result."""
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def ours(network, source, tolerance=TOLERANCE):
+    u = np.zeros(source.shape)
+    return u, ConjugateGradients(network).solve(source, u, tolerance)
+
+
+def beside_pyamg(network, source, exact, seconds):
+    import pyamg
+
+    # PyAMG gets each node of the axis once, and no row for the nodes in conductors.
+    index = np.arange(source.size).reshape(source.shape)
+    index[0] = index[0, 0]
+    free = np.flatnonzero(network.owner < 0)
+    merge = sparse.csr_array(
+        (np.ones(len(free)), (free, np.unique(index.take(free), return_inverse=True)[1])),
+        shape=(source.size, len(np.unique(index.take(free)))),
+    )
+    matrix, b = sparse.csr_matrix(merge.T @ matrix_of(network) @ merge), merge.T @ source.ravel()
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    residuals = []
+    theirs, x = timed(lambda: pyamg.ruge_stuben_solver(matrix).solve(b, tol=TOLERANCE, accel="cg", residuals=residuals))
+
+    def accuracy(u):
+        merged = merge.T @ u.ravel() / (merge.T @ np.ones(source.size))
+        return np.array([np.linalg.norm(b - matrix @ merged) / np.linalg.norm(b), np.abs(u - exact).max()])
+
+    reached = accuracy((merge @ x).reshape(source.shape))
+    print(f"PyAMG: {theirs:.1f} s, {len(residuals) - 1} iterations, residual {reached[0]:.1e}, error {reached[1]:.1e}")
+    print(f"  ratio at our own tolerance: {theirs / seconds[2]:.1f} on two cores, {theirs / seconds[1]:.1f} on one")
+    # Our tolerance bounds the error, theirs the residual: find ours that is at least as good in both.
+    tolerance = next(
+        t for t in np.geomspace(1e-3, 1e-8, 11) if (accuracy(ours(network, source, t)[0]) <= reached).all()
+    )
+    for threads in (1, 2):
+        with using_threads(threads):
+            taken, (u, iterations) = timed(lambda: ours(network, source, tolerance), 3)
+        residual, error = accuracy(u)
+        print(
+            f"  ours on {threads}: {taken:.2f} s, {iterations} iterations, residual {residual:.1e}, error {error:.1e}; ratio {theirs / taken:.1f}"
+        )
+
+
+def beside_sor(level, exact, seconds, patience=60):
+    """With grid refinement, as in the paper. It is stopped once it has taken `patience` times as long as multigrid."""
+    levels = [level]
+    while levels[-1].coarser is not None:
+        levels.append(levels[-1].coarser)
+    problems, u, before = [problem(level) for level in reversed(levels)], None, None
+    start = time.perf_counter()
+    for network, source in problems:
+        u = np.zeros(source.shape) if u is None else network.grid.share_pole(network.grid.resample(u, before))
+        u.flat[network.held], before = 0.0, network.grid
+        try:
+            with monitored(cancel=lambda: time.perf_counter() - start > patience * seconds[2]):
+                OverRelaxation(network).solve(source, u, TOLERANCE if u.size == exact.size else 1e-3)
+        except ssdcore.Cancelled:
+            if u.size == exact.size:
+                break
+    taken, error = time.perf_counter() - start, np.abs(u - exact).max()
+    print(
+        f"SOR: {taken:.0f} s, error {error:.1e}; ratio {'over ' * (taken > patience * seconds[2])}{taken / seconds[2]:.0f}"
+    )
+
+
+def bandwidth(network):
+    cycle = multigrid.Multigrid(network)
+    vectors, steps = cycle.vectors()[0], cycle.plan.steps
+    a, b = np.ones(50_000_000, np.float32), np.ones(50_000_000, np.float32)
+    with using_threads(1):
+        copy = 2 * a.nbytes / timed(lambda: np.copyto(a, b), 5)[0]
+        half_sweep = timed(
+            lambda: multigrid._run(0, network.grid.size, steps[1:2], cycle.pool, cycle.plan.kept, vectors), 5
+        )[0]
+    moved = 8 * 4 * network.grid.size  # three conductances, the ties, the pivots, the source; u read and written
+    print(
+        f"smoother: {moved / half_sweep / 1e9:.1f} GB/s on one core, {moved / half_sweep / copy:.0%} of a copy's {copy / 1e9:.1f}"
+    )
+
+
+def main(parts):
+    level = level_with(NODES)
+    network, source = problem(level)
+    exact, seconds = ours(network, source, 1e-11)[0], {}
+    for threads in (1, 2):
+        with using_threads(threads):
+            seconds[threads], (u, iterations) = timed(lambda: ours(network, source), 3)
+        print(
+            f"ours on {threads}: {source.size} nodes, {seconds[threads]:.2f} s, {iterations} iterations, error {np.abs(u - exact).max():.1e}"
+        )
+    if "bandwidth" in parts:
+        bandwidth(network)
+    if "scaling" in parts:
+        sizes = [problem(level_with(nodes)) for nodes in (1.44e6, 14.4e6)]
+        small, large = (timed(lambda size=size: ours(*size), 2)[0] for size in sizes)
+        growth = sizes[1][1].size / sizes[0][1].size
+        print(
+            f"{growth:.1f} times the nodes: {small:.2f} s to {large:.2f} s; {(large / small) ** (1 / math.log10(growth)):.1f} times for ten"
+        )
+    if "pyamg" in parts:
+        beside_pyamg(network, source, exact, seconds)
+    if "sor" in parts:
+        beside_sor(level, exact, seconds)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["pyamg", "sor", "scaling", "bandwidth"])
