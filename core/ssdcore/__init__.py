@@ -19,6 +19,7 @@ _HOMES = {
     "load": "ssdcore.formats.loading",
     "load_fields": "ssdcore.formats.saved_fields",
     "match_depletion_voltage": "ssdcore.studies.calibration",
+    "run_batch": "ssdcore.studies.batch",
     "save_fields": "ssdcore.formats.saved_fields",
     "simulate": "ssdcore.transport.event",
     "simulate_many": "ssdcore.transport.batch",

@@ -16,6 +16,10 @@ COMMANDS = [
     "solve",
     "pulse",
     "scan",
+    "batch",
+    "aoe",
+    "map",
+    "library",
     "convert",
     "schema",
 ]

@@ -19,6 +19,20 @@ Settings = Annotated[
 ]
 Bias = Annotated[float | None, typer.Option("--bias", metavar="V", help="In volts; the file's own by default.")]
 Quality = Annotated[str | None, typer.Option("--quality", metavar="Q", help="draft, normal (the default) or fine.")]
+Step = Annotated[float | None, typer.Option(metavar="NS", help="The time between samples.")]
+MaxTime = Annotated[float | None, typer.Option(metavar="NS", help="When a drift is given up.")]
+Carriers = Annotated[int | None, typer.Option(metavar="N", help="Carriers of each sign for a deposit.")]
+Diffusion = Annotated[bool | None, typer.Option(help="Carriers diffuse.")]
+Repulsion = Annotated[bool | None, typer.Option(help="Carriers of one sign push each other apart.")]
+Broadening = Annotated[bool | None, typer.Option(help="Smooth one carrier's pulse in place of a cloud.")]
+Fano = Annotated[bool | None, typer.Option(help="The number of pairs fluctuates.")]
+CloudSize = Annotated[float | None, typer.Option(metavar="MM", help="A cloud's FWHM at its start.")]
+Contacts = Annotated[
+    list[int] | None, typer.Option("--contact", metavar="ID", help="Read out only this contact. Repeatable.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Of a Dask scheduler; this machine's threads by default.")
+]
 
 
 def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:

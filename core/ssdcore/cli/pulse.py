@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ssdcore.cli import options
 from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
 
 if TYPE_CHECKING:
@@ -44,14 +45,14 @@ def command(
     ],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT", help="A .csv, .lh5, .png, .svg or .pdf.")],
     bias: Bias = None,
-    dt: Annotated[float | None, typer.Option(metavar="NS", help="The time between samples.")] = None,
-    max_time: Annotated[float | None, typer.Option(metavar="NS", help="When a drift is given up.")] = None,
-    carriers: Annotated[int | None, typer.Option(metavar="N", help="Carriers of each sign for a deposit.")] = None,
-    diffusion: Annotated[bool | None, typer.Option(help="Carriers diffuse.")] = None,
-    repulsion: Annotated[bool | None, typer.Option(help="Carriers of one sign push each other apart.")] = None,
-    broadening: Annotated[bool | None, typer.Option(help="Smooth one carrier's pulse in place of a cloud.")] = None,
-    fano: Annotated[bool | None, typer.Option(help="The number of pairs fluctuates.")] = None,
-    cloud_size: Annotated[float | None, typer.Option(metavar="MM", help="A cloud's FWHM at its start.")] = None,
+    dt: options.Step = None,
+    max_time: options.MaxTime = None,
+    carriers: options.Carriers = None,
+    diffusion: options.Diffusion = None,
+    repulsion: options.Repulsion = None,
+    broadening: options.Broadening = None,
+    fano: options.Fano = None,
+    cloud_size: options.CloudSize = None,
     electronics: Annotated[bool, typer.Option("--electronics", help="Apply the file's electronics.")] = False,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Makes clouds and noise repeatable.")] = None,
     quality: Quality = None,

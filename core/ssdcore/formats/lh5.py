@@ -87,19 +87,38 @@ def column_names(table: "h5py.Group") -> list[str]:
     return str(table.attrs["datatype"]).partition("{")[2].rstrip("}").split(",")
 
 
+def describe_column(dataset: "h5py.Dataset", is_bool: bool, units: str | None) -> None:
+    shape = "array_of_equalsized_arrays<1,1>" if dataset.ndim > 1 else "array<1>"
+    dataset.attrs["datatype"] = f"{shape}{{{'bool' if is_bool else 'real'}}}"
+    if units:
+        dataset.attrs["units"] = units
+
+
+def write_struct(parent: "h5py.Group", name: str, members: Mapping[str, Column | str | float]) -> "h5py.Group":
+    """Single values, and arrays of any shape."""
+    struct = parent.create_group(name)
+    struct.attrs["datatype"] = f"struct{{{','.join(members)}}}"
+    for key, member in members.items():
+        if isinstance(member, Column):
+            struct[key] = member.values
+            struct[key].attrs.update(datatype=f"array<{member.values.ndim}>{{real}}", units=member.units or "")
+        else:
+            struct[key] = member.encode(errors="replace") if isinstance(member, str) else member
+            struct[key].attrs["datatype"] = "string" if isinstance(member, str) else "real"
+    return struct
+
+
 def _append_column(table: "h5py.Group", name: str, column: Column) -> None:
     values = np.asarray(column.values)
-    element, row_shape = "bool" if values.dtype == bool else "real", values.shape[1:]
-    values = values.view(np.uint8) if values.dtype == bool else values
+    is_bool, row_shape = values.dtype == bool, values.shape[1:]
+    values = values.view(np.uint8) if is_bool else values
     if name not in table:
         rows = max(1, min(_CHUNK_BYTES // max(1, values.itemsize * int(np.prod(row_shape))), max(len(values), 16)))
         chunks = rows, *(max(1, size) for size in row_shape)
         dataset = table.create_dataset(
             name, (0, *row_shape), values.dtype, maxshape=(None,) * values.ndim, chunks=chunks
         )
-        dataset.attrs["datatype"] = f"{'array_of_equalsized_arrays<1,1>' if row_shape else 'array<1>'}{{{element}}}"
-        if column.units:
-            dataset.attrs["units"] = column.units
+        describe_column(dataset, is_bool, column.units)
     dataset = table[name]
     dataset.resize(len(dataset) + len(values), axis=0)
     dataset[len(dataset) - len(values) :] = values

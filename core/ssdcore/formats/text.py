@@ -30,7 +30,7 @@ def read_file(path: Path) -> str:
     if len(content) > MAX_BYTES:
         raise too_large(str(path))
     try:
-        text = content.decode(_encoding(content), "surrogateescape")
+        text = content.decode(encoding_of(content), "surrogateescape")
     except UnicodeDecodeError:
         text = "\0?"
     if "\0" in text.rstrip("\0"):
@@ -38,7 +38,7 @@ def read_file(path: Path) -> str:
     return text if text.isascii() else text.translate(_WINDOWS_1252)
 
 
-def _encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding

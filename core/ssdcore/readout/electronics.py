@@ -47,7 +47,7 @@ def _amplified(rows: Array, channel: Channel, dt: float) -> Array:
     return rows
 
 
-def _settling_time(channel: Channel) -> float:
+def settling_time(channel: Channel) -> float:
     if channel.response is None:
         return _SETTLING * channel.rise_time
     sizes = np.abs(channel.response.values)
@@ -144,7 +144,7 @@ def digitise(
     if not 0 < period < math.inf:
         raise ValueError(f"The sample time must be positive, not {period!r}.")
     if first.ndim == 1:
-        extra = max(map(_settling_time, channels.values()), default=0.0) + (period if period != dt else 0.0)
+        extra = max(map(settling_time, channels.values()), default=0.0) + (period if period != dt else 0.0)
         true = {contact_id: np.pad(row, (0, math.ceil(extra / dt)), "edge")[None] for contact_id, row in true.items()}
     rows, length = next(iter(true.values()), np.atleast_2d(first)).shape
     count = int((length - 1) * dt / period + 1e-9) + 1

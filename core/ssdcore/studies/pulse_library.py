@@ -14,7 +14,8 @@ from ssdcore.model.detector import Detector
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, stage
 from ssdcore.studies.cluster import stream_items
-from ssdcore.studies.point_charges import check_memory, drift_points, samples_needed
+from ssdcore.studies.point_charges import can_drift, check_memory, drift_points, samples_needed
+from ssdcore.transport.medium import region_of
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -67,12 +68,9 @@ class PulseLibrary:
 
 def grid_points(detector: Detector, spacing: float) -> Array:
     """The points of a cubic grid, centred on the crystal's box, at which charge can drift."""
-    from ssdcore.transport.medium import region_of
-
     if not 0 < spacing < math.inf:
         raise ValueError(f"The spacing must be a positive length in mm, not {spacing!r}.")
-    region = region_of(detector)
-    low, high = region.bounds
+    low, high = region_of(detector).bounds
     counts = np.maximum(np.ceil((high - low) / spacing - 1e-6), 1)
     check_memory(100 * math.prod(counts.tolist()), "Choose a larger spacing.")
     axes = (
@@ -80,8 +78,7 @@ def grid_points(detector: Detector, spacing: float) -> Array:
         for middle, count in zip((low + high) / 2, counts, strict=True)
     )
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    points = points[region.contains(points)]
-    return points[detector.contains(points)]
+    return points[can_drift(detector, points)]
 
 
 def _pulses(shared: tuple["Fields", dict[str, Any]], points: Array) -> tuple[dict[int, Array], Array]:

@@ -22,12 +22,12 @@ from ssdcore.transport.surfaces import straight_axes
 _COULOMB = 1.439964548e-6
 """e/4πε₀ in V·mm."""
 _CHECKED_AT_ONCE = 4096
-_OPTIONS = "dt", "max_time", "carriers", "diffusion", "repulsion", "broadening", "fano", "cloud_size"
+OPTIONS = "dt", "max_time", "carriers", "diffusion", "repulsion", "broadening", "fano", "cloud_size"
 
 
 def chosen(detector: Detector, *given: Any) -> Simulation:
-    """The caller's options, in the order of `_OPTIONS`, and the detector's where the caller gives None."""
-    named = {name: value for name, value in zip(_OPTIONS, given, strict=True) if value is not None}
+    """The caller's options, in the order of `OPTIONS`, and the detector's where the caller gives None."""
+    named = {name: value for name, value in zip(OPTIONS, given, strict=True) if value is not None}
     options = replace(detector.simulation, **named)
     for name in ("dt", "max_time"):
         value = getattr(options, name)

@@ -1,0 +1,96 @@
+"""`ssdcore batch`"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ssdcore.cli import options
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
+
+
+def _offset(text: str) -> tuple[float, float, float]:
+    try:
+        x, y, z = map(float, text.split(","))
+    except ValueError:
+        x = y = z = math.nan
+    if not math.isfinite(x + y + z):
+        raise ValueError(f"--offset takes X,Y,Z in mm, as in 0,0,40; not {text!r}.")
+    return x, y, z
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if not all(pair.partition("=")):
+            raise ValueError(f"--column takes a role and a name or number, as in energy=Edep; not {pair!r}.")
+    return {role.strip().lower(): name for role, _, name in (pair.partition("=") for pair in pairs)}
+
+
+def command(
+    file: File,
+    hits: Annotated[Path, typer.Argument(metavar="HITS", help="remage LH5, Geant4 CSV, any CSV or TSV, or ROOT.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="OUT.lh5", help="The same command resumes it.")],
+    detector: Annotated[str | None, typer.Option(metavar="NAME", help="Whose hits, if the file has several.")] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE=NAME", help="Name the event, x, y, z, energy, time or detector column. Repeatable."),
+    ] = None,
+    length_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of the hits; the file's, or mm.")] = None,
+    energy_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of the hits; the file's, or keV.")] = None,
+    time_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Of the hits; the file's, or ns.")] = None,
+    offset: Annotated[str, typer.Option(metavar="X,Y,Z", help="Added to every hit, in mm.")] = "0,0,0",
+    origin: Annotated[bool, typer.Option(help="Subtract the detector's origin that remage stored.")] = True,
+    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, if in doubt.")] = None,
+    window: Annotated[float, typer.Option(metavar="NS", help="A longer gap between hits splits an event.")] = 10_000.0,
+    cluster_distance: Annotated[float, typer.Option(metavar="MM", help="Nearer hits merge; 0 keeps all.")] = 0.2,
+    contact: options.Contacts = None,
+    waveforms: Annotated[bool, typer.Option(help="Store the waveforms, besides their parameters.")] = True,
+    samples: Annotated[int | None, typer.Option(metavar="N", help="Of --dt each; enough by default.")] = None,
+    baseline: Annotated[float, typer.Option(metavar="NS", help="Recorded before the first hit.")] = 0.0,
+    electronics: Annotated[bool, typer.Option(help="Apply the file's electronics.")] = True,
+    dt: options.Step = None,
+    max_time: options.MaxTime = None,
+    carriers: options.Carriers = None,
+    diffusion: options.Diffusion = None,
+    repulsion: options.Repulsion = None,
+    broadening: options.Broadening = None,
+    fano: options.Fano = None,
+    cloud_size: options.CloudSize = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="For clouds and noise; from the hits if none.")] = None,
+    scheduler: options.Scheduler = None,
+    bias: Bias = None,
+    quality: Quality = None,
+    settings: Settings = None,
+) -> None:
+    """Turn a file of Geant4 hits into waveforms and pulse parameters."""
+    from ssdcore.formats.hits.columns import HitFormat
+    from ssdcore.formats.hits.reading import HitFile
+    from ssdcore.studies.batch import run_batch
+
+    check_output(output, ["lh5"], [file, hits])
+    units = length_unit, energy_unit, time_unit
+    source = HitFile(hits, HitFormat(detector, _columns(column or []), *units, _offset(offset), origin, decimal))
+    summary = run_batch(
+        solved_fields(file, settings, bias, quality),
+        source,
+        output,
+        contacts=contact or None,
+        waveforms=waveforms,
+        samples=samples,
+        baseline=baseline,
+        electronics=electronics,
+        window=window,
+        cluster_distance=cluster_distance,
+        seed=seed,
+        scheduler=scheduler,
+        dt=dt,
+        max_time=max_time,
+        carriers=carriers,
+        diffusion=diffusion,
+        repulsion=repulsion,
+        broadening=broadening,
+        fano=fano,
+        cloud_size=cloud_size,
+    )
+    print(summary)

@@ -1,0 +1,100 @@
+"""`ssdcore map`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
+
+if TYPE_CHECKING:
+    from ssdcore.studies.outlines import Plane
+
+_QUANTITIES = "drift_time (the default), hole_time, electron_time, peak_time, pulse_length, a_over_e, collected"
+
+
+def _plane(text: str) -> "Plane":
+    from ssdcore.studies.outlines import Plane
+
+    axis, _, position = text.lower().replace(" ", "").partition("=")
+    try:
+        return Plane({"phi": "r-z", "φ": "r-z"}.get(axis, axis), float(position))
+    except ValueError:
+        raise ValueError(f"--plane takes phi=DEGREES, x=MM, y=MM or z=MM, not {text!r}.") from None
+
+
+def _fractions(text: str) -> tuple[float, float]:
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise ValueError(f"--fractions takes two numbers, as in 0.1,0.9; not {text!r}.") from None
+    return low, high
+
+
+def command(
+    file: File,
+    output: Annotated[
+        Path,
+        typer.Option("--output", "-o", metavar="OUT", help="A .png, .svg, .pdf, .csv or .npz; .lh5 is for reboost."),
+    ],
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"{_QUANTITIES}, or one of the fields, such as potential.")
+    ] = None,
+    plane: Annotated[str | None, typer.Option(metavar="AXIS=VALUE", help="Such as phi=45 or z=20.")] = None,
+    spacing: Annotated[float | None, typer.Option(metavar="MM", help="Between points; 0.5 in an .lh5.")] = None,
+    fractions: Annotated[str, typer.Option(metavar="LOW,HIGH", help="Of the pulse length.")] = "0.1,0.9",
+    contact: Annotated[int | None, typer.Option(metavar="ID", help="By default, the one that sees all.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="Of the map in an .lh5; the detector's.")] = None,
+    bias: Bias = None,
+    quality: Quality = None,
+    settings: Settings = None,
+) -> None:
+    """Map the drift time, pulse length, A/E or collected fraction over a slice."""
+    from dataclasses import replace
+
+    import numpy as np
+
+    from ssdcore.formats.names import suggestion
+    from ssdcore.plots.saving import save_figure
+    from ssdcore.plots.slices import slice_figure
+    from ssdcore.studies.drift_time_map import drift_time_map
+    from ssdcore.studies.maps import map_quantities
+    from ssdcore.studies.outlines import natural_plane, whole_window
+    from ssdcore.studies.point_charges import check_memory
+    from ssdcore.studies.slice_arrays import save_slice
+    from ssdcore.studies.slices import quantities, sample_slice
+
+    check_output(output, ("lh5", "png", "svg", "pdf", "csv", "npz"), [file])
+    suffix, maps = output.suffix.lower(), map_quantities(contact, _fractions(fractions))
+    if spacing is not None and not 1e-6 < spacing < np.inf:
+        raise ValueError(f"--spacing must be a positive length in mm, not {spacing}.")
+    if suffix == ".lh5" and (plane or quantity not in (None, "drift_time", "peak_time")):
+        raise ValueError("An .lh5 holds drift times along two crystal axes. For other maps write a .npz or a .csv.")
+    asked = _plane(plane) if plane else None
+    fields = solved_fields(file, settings, bias, quality)
+    if suffix == ".lh5":
+        grid = drift_time_map(fields, spacing or 0.5, contact)
+        grid.write(output, name)
+        longest = np.nanmax(list(grid.times.values()))
+        print(
+            f"{output}: drift time to the current's peak on {len(grid.r)} × {len(grid.z)} nodes, up to {longest:g} ns"
+        )
+        return
+    known = {each.key: each for each in (*maps, *quantities(fields.detector))}
+    if (shown := known.get((quantity or "drift_time").replace("-", "_"))) is None:
+        raise ValueError(f"There is no quantity {quantity!r}. {suggestion(str(quantity), known)}")
+    cut_along = asked or natural_plane(fields.detector)
+    if spacing:
+        left, right, bottom, top = whole_window(fields.detector, cut_along)
+        shown = replace(shown, samples=max(64, round((right - left) * (top - bottom) / spacing**2)))
+        check_memory(300.0 * (shown.samples or 0), "Choose a larger spacing.")
+    cut = sample_slice(fields, shown, cut_along)
+    if np.isnan(cut.values).all():
+        raise ValueError(f"The plane {cut_along.label} misses the crystal, or no charge drifts in it.")
+    if suffix in (".csv", ".npz"):
+        save_slice(cut, output)
+    else:
+        save_figure(slice_figure(cut), output)
+    print(
+        f"{output}: {shown.label} at {cut_along.label}, from {np.nanmin(cut.values):.4g} to {np.nanmax(cut.values):.4g}"
+    )
