@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.special import erfcinv
 
 from ssdcore import simulate
 from ssdcore.cli import main
+from ssdcore.formats.examples import example_path
 from ssdcore.formats.pulses import read_pulse
 from transport.starts import solved_example
 
@@ -59,3 +61,11 @@ def test_a_figure_and_a_low_bias(tmp_path, capsys):
 def test_bad_input_exits_with_2_and_writes_nothing(arguments, message, tmp_path, capsys):
     assert main(["pulse", "planar", *arguments.split()]) == 2
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_the_lithium_layers_depth_is_told(tmp_path, capsys):
+    lithium = "{name: PtypePNjunction, doped_contact_id: 2, surface_density: 1e17 cm^-3, diffusion_length: 0.25 mm}"
+    text = example_path("planar").read_text(encoding="utf-8").replace("{name: constant, value: -1e10 cm^-3}", lithium)
+    (tmp_path / "a.yaml").write_text(text, encoding="utf-8")
+    assert main(["pulse", "a.yaml", "--at", "0,0,5", "--quality", "draft", "-o", "a.csv"]) == 0
+    assert f"lithium layer: {0.25 * erfcinv(1e-7):.3f} mm deep" in capsys.readouterr().out

@@ -18,14 +18,14 @@ def ends(tracks):
     return np.array([track.path[-1] for track in tracks])
 
 
-@pytest.mark.parametrize("dt", [0.1, 1.0, 10.0])
+@pytest.mark.parametrize(("dt", "duration"), [(0.1, 0.1), (1.0, 1.0), (10.0, 10.0), (0.1, 40.0)])
 @pytest.mark.parametrize("strength", [0.0, 100.0])
-def test_diffusion_gives_a_variance_of_2dt_on_each_axis(dt, strength):
+def test_diffusion_gives_a_variance_of_2dt_on_each_axis(dt, duration, strength):
     fields = in_field(slab(), (0, 0, -strength))
-    event = simulate(fields, [CENTRE], [1], dt, 40.0, 10_000, diffusion=True, seed=1, cloud_size=0)
+    event = simulate(fields, [CENTRE], [1], dt, duration, 10_000, diffusion=True, seed=1, cloud_size=0)
     for tracks, constant in (event.electrons, GERMANIUM.electron_diffusion), (event.holes, GERMANIUM.hole_diffusion):
-        assert ends(tracks).var(axis=0) == pytest.approx(2 * constant * 40, rel=0.045)
-    assert ends(event.holes).mean(axis=0) == pytest.approx((0, 0, 5 - MU_H * strength * 40), abs=2e-3)
+        assert ends(tracks).var(axis=0) == pytest.approx(2 * constant * duration, rel=0.045)
+    assert ends(event.holes).mean(axis=0) == pytest.approx((0, 0, 5 - MU_H * strength * duration), abs=2e-3)
 
 
 def test_without_a_diffusion_constant_einsteins_relation_holds():

@@ -29,6 +29,11 @@ def _deposit(text: str) -> list[float]:
 
 
 def _summarise(event: "Event") -> None:
+    from ssdcore.model.lithium import LithiumLayer
+    from ssdcore.transport.layer import junction_depth
+
+    if isinstance(event.detector.semiconductor.impurity, LithiumLayer):
+        print(f"lithium layer: {junction_depth(event.detector, event.positions).mean():.3f} mm deep")
     for name, tracks in ("electrons", event.electrons), ("holes", event.holes):
         print(f"{name}, until {max(track.time[-1] for track in tracks):.1f} ns:")
         for (fate, reason), count in Counter((track.fate, track.reason) for track in tracks).most_common():

@@ -45,7 +45,7 @@ class Layer(NamedTuple):
 
 
 def _ionised_resistance(density: Array, temperature: float, species: int) -> Array:
-    """Inverse mobility from scattering off ionised impurities, after Dai et al., Appl. Radiat. Isot. 193, 110638."""
+    """Inverse mobility from ionised impurities, in the model of Dai et al., doi:10.1016/j.apradiso.2022.110638."""
     per_m3 = np.maximum(np.abs(density), 1.0) * 1e6
     bands = [(2.442e20, 2.496e20)] if species == ELECTRON else [(2.35e19, 9.13e19), (1.51e20, 5.82e20)]
     # The logarithm would turn negative in degenerate material, which the formula does not cover.
