@@ -92,9 +92,7 @@ def main(*paths):
     complete = np.all([np.abs(np.abs(pulse[:, -1]) - 1) < 0.01 for pulse in pulses], axis=0)
     our_half, their_half = (time_to_fraction(np.arange(SAMPLES), pulse[complete], 0.5) for pulse in pulses)
     low, middle, high = 100 * np.percentile(our_half / their_half - 1, [5, 50, 95])
-    print(
-        f"Our 50 % times differ by {middle:+.2f} %; nine in ten by {low:+.2f} to {high:+.2f} % ({complete.sum()} pulses)"
-    )
+    print(f"Our 50 % times differ by {middle:+.2f} %; nine in ten by {low:+.2f} to {high:+.2f} %")
 
 
 if __name__ == "__main__":
