@@ -187,7 +187,7 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
     left = {contact_id: abs(signal[-1]) for contact_id, signal in event.signals.items()}
     collecting = tuple(contact_id for contact_id, charge in left.items() if charge >= 0.02 * max(left.values()))
     signals = np.array(list(event.signals.values()))
-    moving = np.flatnonzero(np.abs(signals - signals[:, -1:]).max(axis=0) > 1e-4 * np.abs(signals).max())
+    moving = np.flatnonzero(np.abs(signals - signals[:, -1:]).max(axis=0) > 5e-4 * np.abs(signals).max())
     duration = float(event.time[min(moving[-1] + 1, len(event.time) - 1) if len(moving) else -1])
     return Pulses(solution, deposits, seed, event, induced, recorded, collecting, duration)
 

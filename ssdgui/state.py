@@ -237,6 +237,7 @@ class State(QObject):
         deposit = self.deposit_at(point, present[-1].energy if present else DEFAULT_ENERGY)
         if deposit:
             self.deposits.set([*present, deposit] if add else [deposit])
+            self.notice.emit("Drag a deposit in the slice to move it. Shift+click adds one; a right click removes it.")
         return deposit is not None
 
     def close(self) -> None:

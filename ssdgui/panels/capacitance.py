@@ -107,7 +107,8 @@ class CapacitancePanel(Panel):
         return (
             "from ssdcore.plots.bias_scan import bias_scan_figure\n"
             "from ssdcore.studies.bias_scan import scan_bias\n"
-            f"scan = scan_bias(fields, {[float(f'{volts:.6g}') for volts in self.scan.values.bias]}, {self.scan.is_preview})\n"
+            f"biases = {[float(f'{volts:.6g}') for volts in self.scan.values.bias]}\n"
+            f"scan = scan_bias(fields, biases, preview={self.scan.is_preview})\n"
             'save_figure(bias_scan_figure(scan), "bias_scan.png")'
         )
 

@@ -15,7 +15,7 @@ from ssdgui.freshness import Grace, Level
 from ssdgui.panels.panel import Panel
 from ssdgui.results import Pulses, readout_contact, telling_point
 from ssdgui.state import State
-from ssdgui.widgets.basics import action, choice, column, label, loose_label, set_tone, tool_bar
+from ssdgui.widgets.basics import action, as_tip, choice, column, label, loose_label, set_tone, tool_bar
 from ssdgui.widgets.numbers import Slider, digits, parse_number
 
 _COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)")
@@ -25,6 +25,7 @@ _FIGURES = {
     "Rise time": "From 10 to 90 % of the amplitude",
     "Drift time": "Until the last carrier stops",
 }
+_FATES = {"collected": "lost", "timeout": "timed out"}
 _PLAY_SECONDS = 4.0
 
 
@@ -43,13 +44,14 @@ def _figures(pulses: Pulses, contact_id: int) -> dict[str, str]:
     return dict(zip(_FIGURES, texts, strict=True))
 
 
-def _mishaps(pulses: Pulses) -> str:
-    """What became of the carriers that no contact collected."""
-    lines = []
-    for name, tracks in (("Electrons", pulses.event.electrons), ("Holes", pulses.event.holes)):
-        for reason, count in Counter(track.reason for track in tracks if track.contact_id is None).most_common(1):
-            lines.append(f"{name}{f' ({count} of {len(tracks)})' * (len(tracks) > 1)}: {reason}.")
-    return "\n".join(lines)
+def _mishaps(pulses: Pulses) -> tuple[str, str]:
+    """What became of the carriers that no contact collected: in short, and with the reasons."""
+    short, reasons = [], []
+    for name, tracks in (("electrons", pulses.event.electrons), ("holes", pulses.event.holes)):
+        lost = Counter((track.fate, track.reason) for track in tracks if track.contact_id is None)
+        short += [f"{name} {_FATES.get(fate, fate)}" for (fate, _), _ in lost.most_common(1)]
+        reasons += [f"{count} of {len(tracks)} {name}: {reason}." for (_, reason), count in lost.most_common()]
+    return ", ".join(short).capitalize(), "\n".join(reasons)
 
 
 class EventPanel(Panel):
@@ -80,7 +82,7 @@ class EventPanel(Panel):
         self.clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.contact = choice([], "The contact whose pulse is measured; only those that collect charge are listed", 8)
         self.figures = {name: loose_label("value") for name in _FIGURES}
-        self.mishaps = label(tone="warning", wrap=True)
+        self.mishaps = loose_label("warning")
         results = QWidget()
         form = QFormLayout(
             results, verticalSpacing=2, fieldGrowthPolicy=QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow
@@ -186,7 +188,9 @@ class EventPanel(Panel):
         else:
             self._stop()
             self.state.drift_time.set(None)
-        self.mishaps.setText(_mishaps(pulses) if pulses else "")
+        short, reasons = _mishaps(pulses) if pulses else ("", "")
+        self.mishaps.setText(short)
+        self.mishaps.setToolTip(as_tip(reasons))
         self._mark()
         for each in (self.play, self.scrubber, self.contact):
             each.setEnabled(pulses is not None)

@@ -18,7 +18,8 @@ def digits(value: float, count: int = 4) -> str:
     """So many significant digits, without an exponent for the usual sizes."""
     if not value or not math.isfinite(value) or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{count - 1}g}"
-    return f"{value:.{max(0, count - 1 - math.floor(math.log10(abs(value))))}f}"
+    exponent = int(f"{value:.{count - 1}e}".partition("e")[2])
+    return f"{value:.{max(0, count - 1 - exponent)}f}"
 
 
 def parse_number(text: str) -> float | None:

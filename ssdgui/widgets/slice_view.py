@@ -1,5 +1,6 @@
 """One slice with its controls."""
 
+import html
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,11 +8,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, QTimer, Signal
+from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QMenu, QSizePolicy, QWidget
 
 from ssdcore.plots.slices import COLOUR_MAPS, slice_figure
+from ssdcore.plots.style import ELECTRON_COLOUR, HOLE_COLOUR
 from ssdcore.runtime.arrays import Array
 from ssdcore.studies.outlines import PLANE_KINDS, Plane, Window, extent, whole_window
 from ssdcore.studies.slice_arrays import save_slice
@@ -23,6 +25,7 @@ from ssdgui.slice_frames import Frame, SliceSettings, make_frame
 from ssdgui.slice_layers import layers
 from ssdgui.solver import explain_halt
 from ssdgui.state import State
+from ssdgui.theme import theme
 from ssdgui.widgets.basics import action, choice, column, label, loose_label, menu_button, row, tool_bar
 from ssdgui.widgets.colour_bar import ColourBar
 from ssdgui.widgets.numbers import NumberBox, NumberSlider
@@ -38,7 +41,6 @@ _SWITCHES = {
     "outlines": "Outlines of the objects",
     "grid": "The solver's grid",
 }
-_HINT = "Click to deposit energy, Shift+click to add a site."
 
 
 class SliceView(QWidget):
@@ -59,6 +61,7 @@ class SliceView(QWidget):
         self.kind = choice(PLANE_KINDS, "r-z at an angle φ, or a plane of constant x, y or z")
         self.position = NumberSlider(tip="Where the plane lies")
         self.readout, self._caption = loose_label("muted"), label(tone="muted")
+        self._caption.setTextFormat(Qt.TextFormat.RichText)
         for each in (self.readout, self._caption):
             each.setFont(small_font())
         self.export_actions = [
@@ -75,6 +78,7 @@ class SliceView(QWidget):
         )
         footer = column(row(self.kind, self.position), row(self.readout, self._caption), margin=3, spacing=1)
         self._caption.setSizePolicy(QSizePolicy.Policy.Maximum, QSizePolicy.Policy.Preferred)
+        self._caption.setMinimumWidth(1)
         layout = column(tools, picture, footer)
         layout.setStretch(1, 1)
         self.setLayout(layout)
@@ -92,6 +96,8 @@ class SliceView(QWidget):
         state.read.connect(self._list_layers)
         state.layers_changed.connect(self._renew_layers)
         state.solver.solved.connect(self.refresh)
+        state.deposits.changed.connect(self._renew_footer)
+        theme.changed.connect(self._renew_footer)
         state.resumed.connect(self._resume)
         state.changed.connect(self._mark)
         self._list_layers()
@@ -177,11 +183,20 @@ class SliceView(QWidget):
         placeholder = self.state.placeholder or ("" if self.frame else self._fault or "Drawing…")
         self.veil.show_freshness(self.freshness, placeholder)
 
+    def _key(self, frame: Frame) -> str:
+        entries = [(ELECTRON_COLOUR, "━ electrons"), (HOLE_COLOUR, "━ holes")] if self.state.deposits.all else []
+        entries += [(theme.colours.text, "▨ undepleted")] if frame.picture.depletion_edge else []
+        entries += [(theme.colours.muted, html.escape(frame.picture.contour_caption))]
+        return " &nbsp; ".join(f"<span style='color: {colour}'>{text}</span>" for colour, text in entries)
+
+    def _renew_footer(self) -> None:
+        self._hover(self._under_cursor)
+
     def _hover(self, place: Array | None) -> None:
         self._under_cursor, frame = place, self.frame
-        self._caption.setText(frame.picture.contour_caption if frame and place is None else "")
+        self._caption.setText(self._key(frame) if frame and place is None else "")
         if place is None or frame is None:
-            self.readout.setText(_HINT if not self.state.deposits.all else "Drag a deposit; Shift+click adds one.")
+            self.readout.setText("" if self.state.deposits.all else "Click to deposit energy.")
             return
         cut, plane = frame.picture.cut, frame.settings.plane
         if cut.quantity.samples:  # too costly to compute for each move of the mouse

@@ -54,7 +54,7 @@ class Veil(QWidget):
                 text = f"Out of date. {text}"
             box: QRect = painter.fontMetrics().boundingRect(room, centred, text)
             if level != Level.STALE:
-                box.moveTopLeft(QPoint(13, 6))
+                box.moveTopRight(QPoint(self.width() - 13, 6))
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(Qt.PenStyle.NoPen)
             painter.setBrush(QColor(colours.muted if level == Level.UPDATING else colours.warning))

@@ -55,6 +55,9 @@ class Driver:
         self.tuning, self.objects = map(window.panel, (TuningPanel, ObjectPanel))
         self.events, self.physics = map(window.panel, (EventPanel, PhysicsPanel))
         self.slice, self.slider = self.slices.first, window.bias_bar.control.slider
+        self._replies, attendant = [], QTimer(window, interval=20)
+        attendant.timeout.connect(self._attend)
+        attendant.start()
         for dock in window.docks:
             if dock.panel.title in without:
                 dock.close()
@@ -158,21 +161,23 @@ class Driver:
 
     def answer(self, *replies):
         """For the next dialogs in turn: a message box's button, a file's path, or a function of the dialog."""
-        waiting, answered, timer = list(replies), [], QTimer(self.window, interval=10)
+        self._replies += replies
 
-        def reply():
-            dialog = QApplication.activeModalWidget()
-            if dialog is None or dialog in answered:
-                return
-            answered.append(dialog)
-            response = waiting.pop(0)
-            if not waiting:
-                timer.stop()
-                timer.deleteLater()
+    def _attend(self):
+        """A dialog that nobody expected, or that stays open, fails the test rather than hanging it."""
+        dialog = QApplication.activeModalWidget()
+        if not self._owns(dialog):
+            return
+        if dialog.property("seen") is None and self._replies:
+            dialog.setProperty("seen", time.monotonic())
+            response = self._replies.pop(0)
             QTimer.singleShot(0, dialog, lambda: self._reply(dialog, response))
+        elif dialog.property("seen") is None or time.monotonic() - dialog.property("seen") > 20:
+            dialog.reject()
+            raise AssertionError(f"Nobody answered the dialog {dialog.windowTitle()!r}.")
 
-        timer.timeout.connect(reply)
-        timer.start()
+    def _owns(self, widget):
+        return widget is not None and (widget is self.window or self._owns(widget.parent()))
 
     def _reply(self, dialog, response):
         if isinstance(dialog, QMessageBox):
