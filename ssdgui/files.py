@@ -22,7 +22,7 @@ from ssdgui.documents import Document
 from ssdgui.exports import export, is_exportable
 from ssdgui.gallery import Gallery
 from ssdgui.jobs import explain
-from ssdgui.opening import open_file, open_project
+from ssdgui.opening import is_example, open_file, open_project
 from ssdgui.panels.panel import Panel
 from ssdgui.recovery import Recovery
 from ssdgui.resource_files import open_settings
@@ -59,7 +59,7 @@ class Files(QObject):
         def take(opening: Opening) -> None:
             tuning = opening.tuning | ({} if bias is None else {"bias": bias})
             self._state.open(replace(opening, tuning=tuning, deposits=tuple(deposits) or opening.deposits))
-            if Path(name).is_file():
+            if Path(name).is_file() and not is_example(Path(name)):
                 self._remember(Path(name))
 
         self._open_with(partial(open_file, name), take)

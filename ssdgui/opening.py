@@ -18,7 +18,7 @@ def open_project(path: Path, is_recovery: bool = False) -> Opening:
         document = Document((path.parent / name).resolve(), text, text)
         on_disk = document.text_on_disk()
         # Saving must not overwrite a file that has gone its own way since.
-        document.is_copy = on_disk != text or _is_example(document.path)
+        document.is_copy = on_disk != text or is_example(document.path)
         if is_recovery:
             document.saved_text = on_disk
         documents.append(document)
@@ -26,7 +26,7 @@ def open_project(path: Path, is_recovery: bool = False) -> Opening:
     return Opening(documents, project.tuning, deposits, project.quality, project.panels)
 
 
-def _is_example(path: Path) -> bool:
+def is_example(path: Path) -> bool:
     return path.stem in example_names() and path.resolve() == example_path(path.stem).resolve()
 
 
@@ -51,4 +51,4 @@ def open_file(name: str | Path) -> Opening:
         return open_project(path)
     if is_hdf5(path):
         return _open_fields(path)
-    return Opening([Document.read(path, _is_example(path))], deposits=None if _is_example(path) else ())
+    return Opening([Document.read(path, is_example(path))], deposits=None if is_example(path) else ())
