@@ -121,7 +121,7 @@ def _route_messages(window: "MainWindow") -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parse_arguments(sys.argv[1:] if arguments is None else arguments)
-    from PySide6.QtCore import QSize
+    from PySide6.QtCore import QEvent, QSize
     from PySide6.QtWidgets import QApplication
 
     app = QApplication(["ssdgui"])
@@ -134,6 +134,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.screenshot
         else MainWindow()
     )
+    hooks = warnings.showwarning, sys.excepthook
     _route_messages(window)
     window.show()
     app.processEvents()
@@ -148,4 +149,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if window.state.jobs.has_threads:  # only the compiler gets here, and Python would crash ending under it
         sys.stderr.flush()
         os._exit(code)
+    # Left to the interpreter's end, the window would outlive the application.
+    warnings.showwarning, sys.excepthook = hooks
+    window.deleteLater()
+    app.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     return code

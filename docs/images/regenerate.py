@@ -13,9 +13,7 @@ sys.path[:0] = map(str, (ROOT / "core", ROOT, ROOT / "tests"))
 
 
 def save(picture, path):
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE).save(
-        path, optimize=True
-    )
+    picture.convert("RGB").save(path, optimize=True)
 
 
 def shoot(ui, name, *panels):

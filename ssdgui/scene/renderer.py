@@ -20,7 +20,7 @@ _CREASE = 25.0
 """Faces that meet at more degrees than this form an edge."""
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=128)
 def _surface(shape: Shape, span: float, grow: float, cut: tuple) -> tuple[pv.PolyData, pv.PolyData] | None:
     """A part's faces and its edges."""
     solid: Manifold = body(shape, 1.5e-3 * span, grow=grow * span)

@@ -81,11 +81,11 @@ class _PaneView:
             plot.removeItem(item)
         del self._lines[len(lines) :]
         for item, curve in zip(self._lines, lines, strict=True):
-            colour = translucent(curve.colour or theme.colours.text, 0.55 if curve.stroke == "faint" else 1.0)
+            colour = translucent(curve.colour or theme.colours.text, 0.7 if curve.stroke == "faint" else 1.0)
             x, y = self._drawn(curve)
             # Qt takes long over a wide line that crosses itself.
             is_noisy = len(y) > 50 and np.nansum(np.abs(np.diff(y))) > 10 * (np.fmax.reduce(y) - np.fmin.reduce(y))
-            width = 1.8 if curve.stroke == "solid" and not is_noisy else 1.0
+            width = 1.0 if is_noisy else 1.8 if curve.stroke == "solid" else 1.4
             item.setData(x, y, pen=pen(colour, width, _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)), connect="finite")
         self._extras = [self._dots(curve) for curve in pane.curves if curve.stroke == "points"]
         self._extras += [self._mark(*mark) for mark in pane.marks]
