@@ -23,7 +23,8 @@ _SPLITS: tuple[tuple[Place, Place, Qt.Orientation], ...] = (
 
 class Dock(QDockWidget):
     def __init__(self, panel: Panel) -> None:
-        super().__init__(panel.title, objectName=panel.title)
+        super().__init__(panel.title)
+        self.setObjectName(panel.title)
         self.panel = panel
         self.setWidget(panel)
         self.visibilityChanged.connect(self._tell_panel, Qt.ConnectionType.QueuedConnection)

@@ -217,6 +217,7 @@ class Files(QObject):
         self._state.notice.emit(f"{document.path.name} changed on disk, and was read again.")
 
     def _report_conflict(self, document: Document) -> None:
+        answers: dict[str, Callable[[], object] | None]
         if document.path.exists():
             text = f"{document.path.name} has changed on disk, and you have unsaved changes."
             answers = {"Take the file's": partial(self._state.documents.reload, document), "Keep mine": None}

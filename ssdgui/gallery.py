@@ -18,9 +18,12 @@ def example_title(name: str) -> str:
 
 class Gallery(QDialog):
     def __init__(self, parent: QWidget) -> None:
-        super().__init__(parent, windowTitle="Examples")
-        self.list = QListWidget(viewMode=QListWidget.ViewMode.IconMode, iconSize=_PICTURE, wordWrap=True)
-        self.list.setGridSize(_PICTURE + QSize(16, 44))
+        super().__init__(parent)
+        self.setWindowTitle("Examples")
+        self.list = QListWidget()
+        self.list.setViewMode(QListWidget.ViewMode.IconMode)
+        self.list.setIconSize(_PICTURE)
+        self.list.setGridSize(_PICTURE + QSize(16, 34))
         self.list.setMovement(QListWidget.Movement.Static)
         self.list.setResizeMode(QListWidget.ResizeMode.Adjust)
         for name in example_names():

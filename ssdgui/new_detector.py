@@ -67,7 +67,8 @@ class _Sketch(QWidget):
 
 class NewDetectorForm(QDialog):
     def __init__(self, parent: QWidget, jobs: Jobs) -> None:
-        super().__init__(parent, windowTitle="New detector")
+        super().__init__(parent)
+        self.setWindowTitle("New detector")
         self._jobs, self._template = jobs, ""
         self.text = ""
         self.kind = choice(list(KINDS), "The shape of the crystal and its contacts")

@@ -88,10 +88,9 @@ class Traces:
 
     def until(self, end: float) -> "Traces":
         kept = slice(max(2, int(np.searchsorted(self.time, end)) + 1))
-        parts = (
-            {key: signal[kept] for key, signal in part.items()} for part in (self.total, self.electrons, self.holes)
-        )
-        return Traces(self.time[kept], *parts, is_complete=self.is_complete)
+        parts = self.total, self.electrons, self.holes
+        total, electrons, holes = ({key: signal[kept] for key, signal in part.items()} for part in parts)
+        return Traces(self.time[kept], total, electrons, holes, self.is_complete)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +126,7 @@ def read(text: str, path: Path, includes: dict[Path, str], tuned: dict[str, floa
     reading = _read_as_written(text, path, tuple(includes.items()))
     written = {parameter.name: parameter.value for parameter in reading.parameters}
     if kept := {n: tuned[n] for n, value in written.items() if n in tuned and before.get(n, value) == value}:
-        reading = read_text(text, path, kept, includes)
+        reading = read_text(text, path, kept, dict(includes.items()))
     reading.detector.contains([[0.0, 0.0, 0.0]])  # a click asks the same on the GUI thread, which must not compile
     try:
         return Parsed(reading, written, dimensions(reading.detector))
@@ -182,8 +181,8 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
     induced, recorded = Traces(event.time, event.signals, event.electron_signals, event.hole_signals, has_ended), None
     if replace(detector.electronics, current_window=Electronics().current_window) != Electronics():
         quiet = replace(detector, electronics=_without_noise(detector.electronics))
-        parts = (digitise(event.time, part, quiet)[1] for part in (induced.electrons, induced.holes))
-        recorded = Traces(*digitise(event.time, event.signals, detector, seed), *parts)
+        electrons, holes = (digitise(event.time, part, quiet)[1] for part in (induced.electrons, induced.holes))
+        recorded = Traces(*digitise(event.time, event.signals, detector, seed), electrons, holes)
     left = {contact_id: abs(signal[-1]) for contact_id, signal in event.signals.items()}
     collecting = tuple(contact_id for contact_id, charge in left.items() if charge >= 0.02 * max(left.values()))
     signals = np.array(list(event.signals.values()))

@@ -118,7 +118,7 @@ class State(QObject):
     @property
     def detector(self) -> "Detector | None":
         """With the tuning, except for the bias: that is `bias`."""
-        return self.solver.request and self.solver.request.detector
+        return self.solver.request.detector if self.solver.request else None
 
     @property
     def bias(self) -> float:

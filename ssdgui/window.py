@@ -43,7 +43,8 @@ _MOUSE_HELP = """<table cellpadding=3>
 class MainWindow(QMainWindow):
     def __init__(self, size: QSize | None = None) -> None:
         """With a `size`, the layout is the default one rather than that which was remembered."""
-        super().__init__(acceptDrops=True, dockNestingEnabled=True, animated=False)
+        super().__init__(dockNestingEnabled=True, animated=False)
+        self.setAcceptDrops(True)
         self._settings = open_settings()
         self._apply_theme()
         self.setWindowIcon(theme.icon("flash-triangle-outline", LIGHT.accent))

@@ -35,7 +35,7 @@ def _is_blank(line: str) -> bool:
 
 
 def _block_tags(lines: list[str], row: int, depth: int) -> dict[str, str]:
-    tags = {}
+    tags: dict[str, str] = {}
     for others in (lines[row::-1], lines[row + 1 :]):
         for line in (line for line in others[:60] if not _is_blank(line)):
             if _indent(line) < depth:

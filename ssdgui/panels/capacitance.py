@@ -126,7 +126,7 @@ class CapacitancePanel(Panel):
             self._asked, self._fault = None, ""
         if self._wants_more():
             self._rest.start()
-        if self._holds() and not self._redraw.isActive() and self.is_in_sight:
+        if self._holds() and not self._redraw.isActive():
             self._redraw.start()
         self._mark()
 

@@ -33,7 +33,9 @@ class EditorPanel(Panel):
         self._documents: list[Document] = []
         self._listed: list[tuple[Problem, bool]] = []
         self.finder = FindBar(lambda: self.editor)
-        self.problems = QListWidget(wordWrap=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.problems = QListWidget()
+        self.problems.setWordWrap(True)
+        self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.problems.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.problems.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.problems.setVerticalScrollMode(QListWidget.ScrollMode.ScrollPerPixel)

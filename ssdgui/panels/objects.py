@@ -22,7 +22,8 @@ class ObjectPanel(Panel):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.list = QListWidget(selectionMode=QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.list = QListWidget()
+        self.list.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.list.setToolTip("Tick what the 3D view shows. Double-click to go to an object's text.")
         self.opacity = NumberSlider("%", 0, 100, "Of the selected objects, or of all contacts if none is selected")
         self.opacity.set_span(0, 100, 100)

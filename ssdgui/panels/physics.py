@@ -81,7 +81,8 @@ class PhysicsPanel(Panel):
         self._form.addRow(name, box)
 
     def _switch(self, key: str, name: str, tip: str) -> None:
-        switch = self.switches[key] = QCheckBox(name, toolTip=tip)
+        switch = self.switches[key] = QCheckBox(name)
+        switch.setToolTip(tip)
         switch.toggled.connect(partial(self._tune_switch, key))
         self._form.addRow(switch)
 

@@ -207,7 +207,7 @@ class SceneCanvas(QWidget):
             painter.setPen(pen(colour, 1.5))
             for (right, up, _), name in zip(directions @ shot.camera.axes.T, names, strict=True):
                 arm = QPointF(right, -up)
-                painter.drawLine(origin, origin + _ARM * arm)
+                painter.drawLine(origin, origin + arm * _ARM)
                 reach = painter.fontMetrics().horizontalAdvance(name) / 2 + 3
-                centre = origin + _ARM * arm + QPointF(right * reach, -up * 8) / max(0.3, np.hypot(right, up))
+                centre = origin + arm * _ARM + QPointF(right * reach, -up * 8) / max(0.3, np.hypot(right, up))
                 painter.drawText(QRectF(centre.x() - 30, centre.y() - 10, 60, 20), Qt.AlignmentFlag.AlignCenter, name)

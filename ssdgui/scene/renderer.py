@@ -39,7 +39,8 @@ def _surface(shape: Shape, span: float, grow: float, cut: tuple) -> tuple[pv.Pol
 
 class Renderer:
     def __init__(self) -> None:
-        self._plotter: Any = pv.Plotter(off_screen=True, lighting="light kit")
+        plotter: Any = pv.Plotter(off_screen=True, lighting="light kit")
+        self._plotter = plotter
         self._plotter.render_window.SetMultiSamples(0)
         self._plotter.show(auto_close=False)
         if not self._plotter.render_window.SupportsOpenGL():
@@ -157,8 +158,11 @@ def serve() -> None:
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # what libraries print must not end up among the answers
     renderer = Renderer()
-    while sys.stdin.buffer.peek(1):
-        name, arguments = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            name, arguments = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         try:
             answer = getattr(renderer, name)(*arguments)
         except Exception as error:

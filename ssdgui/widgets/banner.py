@@ -11,7 +11,8 @@ from ssdgui.widgets.basics import as_tip, column, loose_label, row
 
 class Banner(QToolBar):
     def __init__(self) -> None:
-        super().__init__(objectName="banners", movable=False)
+        super().__init__(movable=False)
+        self.setObjectName("banners")
         self.toggleViewAction().setVisible(False)
         self.messages: dict[str, tuple[str, QWidget]] = {}
         holder = QWidget()
@@ -24,15 +25,13 @@ class Banner(QToolBar):
     def post(self, topic: str, text: str, answers: Mapping[str, Callable[[], object] | None] | None = None) -> None:
         """It replaces an older message on the same topic. Without `answers` it is shown as an error."""
         self.dismiss(topic)
-        message, words = QWidget(objectName="banner"), loose_label("" if answers else "error")
+        message, words = QWidget(), loose_label("" if answers else "error")
+        message.setObjectName("banner")
         words.setText(" ".join(text.split("\n")))
         words.setToolTip(as_tip(text))
         words.setWordWrap(True)
-        words.setFixedHeight(
-            words.fontMetrics().lineSpacing()
-            * (1 + min(2, words.fontMetrics().horizontalAdvance(text) // max(400, self.window().width() - 320)))
-            + 4
-        )
+        metrics, room = words.fontMetrics(), max(400, self.window().width() - 400)
+        words.setFixedHeight(metrics.lineSpacing() * min(3, 1 + metrics.horizontalAdvance(text) // room) + 4)
         words.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         layout = row(words, margin=4)
         layout.setStretch(0, 1)

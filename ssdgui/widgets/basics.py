@@ -53,7 +53,8 @@ def swatch(colour: str, is_filled: bool = True) -> QIcon:
 
 
 def scrolling(layout: QLayout) -> QScrollArea:
-    area = QScrollArea(widgetResizable=True, horizontalScrollBarPolicy=Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+    area = QScrollArea(widgetResizable=True)
+    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     content = QWidget()
     content.setLayout(layout)
     area.setWidget(content)
@@ -114,7 +115,8 @@ class _Choice(QComboBox):
 
 def choice(items: list[str] | tuple[str, ...], tip: str, width: int = 0) -> QComboBox:
     """With a `width` in characters, it shrinks that far whatever its items are."""
-    box = _Choice(focusPolicy=Qt.FocusPolicy.StrongFocus)
+    box = _Choice()
+    box.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     box.addItems(list(items))
     box.setToolTip(tip)
     box.setMaxVisibleItems(24)

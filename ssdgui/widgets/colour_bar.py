@@ -69,7 +69,7 @@ class ColourBar(QWidget):
                 if overflow:
                     painter.setBrush(QColor(*colour.tolist()))
                     painter.drawPolygon(QPolygonF([QPointF(1, y), QPointF(12, y), QPointF(6.5, y + tip)]))
-            ticks = _ticks(*limits, log, max(3, int(bar.height() / 45)))
+            ticks = _ticks(limits[0], limits[1], log, max(3, int(bar.height() / 45)))
             power = math.floor(math.log10(max(map(abs, limits))))
             power = power if not log and not -3 < power < 5 else 0
             painter.setPen(QColor(theme.colours.muted))

@@ -18,7 +18,9 @@ class JobStatus(QWidget):
         self._shown: Job | None = None
         self.text, self.bar = label(), QProgressBar(textVisible=False, maximum=1000)
         self.bar.setFixedWidth(140)
-        self.cancel = QToolButton(text="Cancel", toolTip="Stop this; Esc stops all work")
+        self.cancel = QToolButton()
+        self.cancel.setText("Cancel")
+        self.cancel.setToolTip("Stop this; Esc stops all work")
         self.cancel.clicked.connect(self._cancel)
         self.setLayout(row(self.text, self.bar, self.cancel, margin=2))
         self._poll = QTimer(self, interval=100)

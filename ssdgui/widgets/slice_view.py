@@ -294,7 +294,8 @@ class SliceView(QWidget):
     def _ask_limits(self) -> None:
         if self.frame is None:
             return
-        dialog, unit = QDialog(self, windowTitle="Colour range"), self.frame.picture.cut.quantity.unit
+        dialog, unit = QDialog(self), self.frame.picture.cut.quantity.unit
+        dialog.setWindowTitle("Colour range")
         form, boxes = QFormLayout(dialog), (NumberBox(unit), NumberBox(unit))
         for name, box, value in zip(("From", "To"), boxes, self.frame.picture.limits, strict=True):
             box.setValue(float(f"{value:.4g}"))
