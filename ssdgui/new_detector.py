@@ -19,7 +19,7 @@ from ssdgui.resource_files import RESOURCES
 from ssdgui.theme import theme, translucent
 from ssdgui.widgets.basics import choice, column, label, row
 from ssdgui.widgets.numbers import NumberBox
-from ssdgui.widgets.plotting import painter_path, pen
+from ssdgui.widgets.plotting import painter_path, pixel_pen
 
 KINDS = {
     "Inverted coax": "inverted_coax",
@@ -62,7 +62,7 @@ class _Sketch(QWidget):
             for part, loops in self.outlines:
                 path = painter_path([(loop - middle) * [scale, -scale] for loop in loops])
                 painter.fillPath(path, translucent(part_colour(part), 0.25))
-                painter.strokePath(path, pen(part_colour(part), 3.0 if part.kind == "contact" else 1.0))
+                painter.strokePath(path, pixel_pen(part_colour(part), 3.0 if part.kind == "contact" else 1.0))
 
 
 class NewDetectorForm(QDialog):

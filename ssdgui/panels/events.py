@@ -73,7 +73,7 @@ class EventPanel(Panel):
         self.remove = action(self, "Remove the deposit", self._remove, "minus")
         self.clear = action(self, "Remove all deposits", partial(state.deposits.set, ()), "delete-outline")
         self.reveal = action(self, "Move the slice to the deposit", self._reveal, "crosshairs-gps")
-        self.play = action(self, "Play the drift", self._toggle_play, "play", "Ctrl+D", checked=False)
+        self.play = action(self, "Play the drift", self._toggle_play, "play", "F6", checked=False)
         self.edit_actions = [self.undo, self.redo, self.clear, self.play]
         self.scrubber, self.clock = Slider(), label(tone="muted")
         self.scrubber.setToolTip("Move the carriers along their paths")

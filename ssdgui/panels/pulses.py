@@ -61,7 +61,7 @@ class PulsePanel(Panel):
         self.contacts = QMenu(self)
         self.contacts.aboutToShow.connect(self._list_contacts)
         self.save = action(
-            self, "Save the pulses as numbers…", self._export, "table", "Ctrl+E", "All contacts, as CSV or LH5"
+            self, "Save the pulses as numbers…", self._export, "table", "Ctrl+Shift+E", "All contacts, as CSV or LH5"
         )
         self.export_actions = [self.save, *chart_actions(self.view, state, "pulses")]
         self.edit_actions = [self.pin, self.load, self.unpin]

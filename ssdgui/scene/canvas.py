@@ -17,7 +17,7 @@ from ssdgui.scene.description import Hit, Shot
 from ssdgui.scene.process import DrawingProcess, NoPicture
 from ssdgui.state import State
 from ssdgui.theme import theme
-from ssdgui.widgets.plotting import pen, small_font
+from ssdgui.widgets.plotting import pixel_pen, small_font
 from ssdgui.widgets.tracks import paint_event
 
 _LANE = "3D"
@@ -204,7 +204,7 @@ class SceneCanvas(QWidget):
             triads.append((shot.size[0] - _ARM - 38, self.crystal_axes, names, theme.colours.accent))
         for x, directions, names, colour in triads:
             origin = QPointF(x, shot.size[1] - _ARM - 10)
-            painter.setPen(pen(colour, 1.5))
+            painter.setPen(pixel_pen(colour, 1.5))
             for (right, up, _), name in zip(directions @ shot.camera.axes.T, names, strict=True):
                 arm = QPointF(right, -up)
                 painter.drawLine(origin, origin + arm * _ARM)

@@ -44,7 +44,7 @@ class Renderer:
         self._plotter.render_window.SetMultiSamples(0)
         self._plotter.show(auto_close=False)
         if not self._plotter.render_window.SupportsOpenGL():
-            raise RuntimeError("OpenGL 3.2 or later is not available.")
+            raise SystemExit("The graphics driver offers no such version.")
         self._actors: dict[str, tuple[Any, Any]] = {}
         self._surfaces: dict[str, pv.PolyData] = {}
         self._scene: dict[str, Any] = {"model": None, "looks": {}, "sheet": None, "volume": None}

@@ -63,7 +63,7 @@ class _PaneView:
     def show(self, pane: Pane) -> None:
         plot, before, self.pane = self.plot, self.pane, pane
         label_axes(plot, pane.x_label, pane.y_label)
-        self.cursor.setPen(pen(theme.colours.accent))
+        self.cursor.setPen(pen(theme.colours.text))
         if (pane.x_ticks, pane.log_y, pane.cells) != (before.x_ticks, before.log_y, before.cells):
             plot.getAxis("bottom").setTicks([list(pane.x_ticks), []] if pane.is_compound else None)
             plot.getAxis("left").setLogMode(False, pane.log_y)
@@ -75,7 +75,6 @@ class _PaneView:
         lines = [curve for curve in pane.curves if curve.stroke != "points"]
         while len(self._lines) < len(lines):
             self._lines.append(pg.PlotCurveItem())
-            self._lines[-1].setSegmentedLineMode("off")
             plot.addItem(self._lines[-1])
         for item in (*self._lines[len(lines) :], *self._extras):
             plot.removeItem(item)
@@ -86,6 +85,7 @@ class _PaneView:
             # Qt takes long over a wide line that crosses itself.
             is_noisy = len(y) > 50 and np.nansum(np.abs(np.diff(y))) > 10 * (np.fmax.reduce(y) - np.fmin.reduce(y))
             width = 1.0 if is_noisy else 1.8 if curve.stroke == "solid" else 1.4
+            item.setSegmentedLineMode("on" if is_noisy else "off")
             item.setData(x, y, pen=pen(colour, width, _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)), connect="finite")
         self._extras = [self._dots(curve) for curve in pane.curves if curve.stroke == "points"]
         self._extras += [self._mark(*mark) for mark in pane.marks]

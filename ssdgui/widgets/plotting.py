@@ -1,14 +1,16 @@
 """pyqtgraph, dressed in the theme."""
 
 import html
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QFont, QPainterPath, QPen
+from PySide6.QtGui import QColor, QFont, QGuiApplication, QPainterPath, QPen
 
 from ssdcore.runtime.arrays import Array
+from ssdcore.studies.rounding import round_step, round_values
 from ssdgui.theme import theme
 
 pg.setConfigOptions(antialias=True, imageAxisOrder="row-major")
@@ -20,8 +22,14 @@ def small_font() -> QFont:
     return font
 
 
+def pixel_pen(colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
+    """For a painter that works in pixels."""
+    return QPen(QColor(colour), width, style, Qt.PenCapStyle.SquareCap, Qt.PenJoinStyle.BevelJoin)
+
+
 def pen(colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
-    made = QPen(QColor(colour), width, style, Qt.PenCapStyle.SquareCap, Qt.PenJoinStyle.BevelJoin)
+    """For a painter that works in a plot's units: it keeps its width at any zoom."""
+    made = pixel_pen(colour, width * QGuiApplication.primaryScreen().devicePixelRatio(), style)
     made.setCosmetic(True)
     return made
 
@@ -37,10 +45,23 @@ def painter_path(lines: Sequence[Array]) -> QPainterPath:
 
 
 class _Axis(pg.AxisItem):
-    def logTickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        decades = self.range[1] - self.range[0]
-        named = (1,) if decades > 2.2 else (1, 2, 5) if decades > 0.6 else None
-        return [f"{10**value:.4g}" if not named or round(10 ** (value % 1), 2) in named else "" for value in values]
+    """On a logarithmic scale, with plain numbers at 1, 2 and 5 as far as there is room."""
+
+    def logTickValues(self, low: float, high: float, size: float, usual: list) -> list:
+        low, high = max(low, -300.0), min(high, 300.0)
+        pixels = size / max(high - low, 1e-12)
+        if high - low < 0.7:
+            return [(1.0, np.log10(round_values(10**low, 10**high, round_step(10**high - 10**low or 1.0, 4))).tolist())]
+        decades = np.arange(math.floor(low), math.ceil(high) + 1)[:: math.ceil(18 / max(pixels, 0.1)), None]
+        levels = [1, 2, 5] if pixels > 55 else [1], range(2, 10) if pixels > 18 else []
+        places = ((decades + np.log10(list(level))).ravel() for level in levels)
+        return [
+            (spacing, each[(each > low) & (each < high)].tolist())
+            for spacing, each in zip((1.0, None), places, strict=True)
+        ]
+
+    def logTickStrings(self, values: list[float], scale: float, spacing: float | None) -> list[str]:
+        return [f"{10**value:.4g}" if spacing else "" for value in values]
 
 
 def new_plot(view: pg.ViewBox | None = None) -> pg.PlotItem:

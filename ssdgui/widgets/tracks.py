@@ -11,7 +11,7 @@ from ssdcore.runtime.arrays import Array
 from ssdgui.freshness import Level
 from ssdgui.state import State
 from ssdgui.theme import translucent
-from ssdgui.widgets.plotting import painter_path, pen
+from ssdgui.widgets.plotting import painter_path, pixel_pen
 
 DEPOSIT_RADIUS = 5.0
 _FEW = 8
@@ -37,8 +37,8 @@ def paint_event(
             lines = [np.nan_to_num(to_pixels(track.path)) for track in tracks]
             path, is_cloud = painter_path([_thinned(line) for line in lines]), len(tracks) > _FEW
             if not is_cloud:
-                painter.strokePath(path, pen(translucent("#ffffff", 0.85), 4.0))
-            painter.strokePath(path, pen(translucent(colour, 0.6), 1.0) if is_cloud else pen(colour, 2.2))
+                painter.strokePath(path, pixel_pen(translucent("#ffffff", 0.85), 4.0))
+            painter.strokePath(path, pixel_pen(translucent(colour, 0.6), 1.0) if is_cloud else pixel_pen(colour, 2.2))
             for track, line in zip(tracks, lines, strict=True) if now is not None else ():
                 place = QPointF(*(np.interp(now, track.time, line[:, axis]) for axis in (0, 1)))
                 dots.append((place, colour, 2.5 if is_cloud else 5.0))
@@ -47,9 +47,9 @@ def paint_event(
         centre = QPointF(*np.nan_to_num(to_pixels(point)[0], nan=-99.0))
         painter.setBrush(QColor("#ffd43b") if is_in_plane(point) else Qt.BrushStyle.NoBrush)
         for colour, width in (("#000000", 1.3),) if is_in_plane(point) else (("#000000", 3.5), ("#ffd43b", 1.8)):
-            painter.setPen(pen(colour, width))
+            painter.setPen(pixel_pen(colour, width))
             painter.drawEllipse(centre, DEPOSIT_RADIUS, DEPOSIT_RADIUS)
-    painter.setPen(pen("#ffffff"))
+    painter.setPen(pixel_pen("#ffffff"))
     for place, colour, radius in dots:
         painter.setBrush(QColor(colour))
         painter.drawEllipse(place, radius, radius)

@@ -155,6 +155,8 @@ class Slice:
         """The range for the colours; of the magnitudes if `log`."""
         values = self.values[np.isfinite(self.values)]
         if log:
+            if self.raster.in_crystal.any():  # a shielded hollow outside would spread the scale over many decades
+                values = self.values[self.raster.in_crystal & np.isfinite(self.values)]
             values = np.abs(values[values != 0])
             if not len(values):
                 return 0.1, 1.0
