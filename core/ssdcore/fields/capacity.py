@@ -8,7 +8,7 @@ from ssdcore.fields.layout import Layout, Sector
 from ssdcore.fields.level import contact_copies
 from ssdcore.fields.quality import QUALITIES
 
-_SOLVER_BYTES, _GRID_BYTES, _RESULT_BYTES = 230, 50, 12
+_SOLVER_BYTES, _GRID_BYTES, _RESULT_BYTES = 250, 60, 14
 """For each node: while it is solved for, for each sector that is kept, and for each weighting potential."""
 
 

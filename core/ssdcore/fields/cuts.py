@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ssdcore.fields.grid import (
     RESISTANCE,
     along_grid,
@@ -19,7 +17,7 @@ from ssdcore.fields.grid import (
 from ssdcore.fields.regions import Matter, along_line, in_box
 from ssdcore.geometry.queries import NOBODY, dot, first_entry, nearest, owner_at
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, int64, lean_kernel
 
 # What is kept of a cut, for each of a node's six ways (2·axis + side).
 FRACTION, CONDUCTOR, SQUARENESS, LAYERED = range(4)
@@ -82,8 +80,8 @@ def cut_edges(
                 squareness = 1.0  # a grounded side of the world
             layered = 0.0
             if in_box(frame, almost) and not (axis == 1 and is_cylindrical(frame)):
-                end, own = cartesian(frame, moved(c, axis, fraction * length)), np.int64(region[index])
-                mean, inverse, _ = along_line(matter, p, end, p, own, np.bool_(False), own)
+                end, own = cartesian(frame, moved(c, axis, fraction * length)), int64(region[index])
+                mean, inverse, _ = along_line(matter, p, end, p, own, False, own)
                 layered = 1.0 / inverse if mean * inverse > 1.0001 else 0.0
             cuts[row, way, FRACTION], cuts[row, way, CONDUCTOR] = fraction, conductor
             cuts[row, way, SQUARENESS], cuts[row, way, LAYERED] = squareness, layered

@@ -30,10 +30,6 @@ class Pits(NamedTuple):
     def at(self, bias: float) -> Array:
         return (self.low <= bias) & (bias < self.high) if bias >= 0 else (self.low < bias) & (bias <= self.high)
 
-    def reach(self, polarity: int) -> Array:
-        """polarity·bias up to which each lasts."""
-        return self.high if polarity > 0 else -self.low
-
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -53,7 +49,7 @@ class Diode:
 
     @lazy
     def coarser(self) -> "Diode | None":
-        return self.level.coarser and Diode(self.level.coarser, self.detector)
+        return None if self.level.coarser is None else Diode(self.level.coarser, self.detector)
 
     @lazy
     def doping(self) -> Doping:

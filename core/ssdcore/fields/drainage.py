@@ -9,7 +9,7 @@ import numpy as np
 
 from ssdcore.fields.discretisation import Discretisation
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, int64, kernel, lean_kernel
 
 AWAY_FROM_CONDUCTORS, IN_CRYSTAL = 64, 128
 """Bits of a node's links, above the six for its edges."""
@@ -44,7 +44,7 @@ def neighbours(links: Array, node: int, found: Array) -> int:
     flat = links.reshape(links.size)
     i, rest = divmod(node, n1 * n2)
     j, k = divmod(rest, n2)
-    bits, count = np.int64(flat[node]), 0
+    bits, count = int64(flat[node]), 0
     for a in range(-(bits & 1), 1 + (bits >> 1 & 1)):
         for b in range(-(bits >> 2 & 1), 1 + (bits >> 3 & 1)):
             row = node + _offset(i, n0, n1 * n2, a) + _offset(j, n1, n2, b)
@@ -105,7 +105,7 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
     `fill` comes in as infinity. `outlets` are the nodes tied to contacts, sorted by `outlet_levels`.
     """
     flat, found = links.reshape(links.size), np.empty(26, np.int64)
-    waiting, top = np.empty(len(v), np.int64), np.int64(0)
+    waiting, top = np.empty(len(v), np.int64), 0
     # Most nodes have a way downhill, which needs no heap to find.
     for n in range(len(outlets)):
         if v[outlets[n]] >= outlet_levels[n] and fill[outlets[n]] == math.inf:
@@ -122,7 +122,7 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
     on_shore = np.zeros(len(v), np.bool_)
     for node in range(len(v)):
         if flat[node] and fill[node] == math.inf:
-            for n in range(neighbours(links, np.int64(node), found)):
+            for n in range(neighbours(links, node, found)):
                 if fill[found[n]] < math.inf and not on_shore[found[n]]:
                     on_shore[found[n]] = True
                     _push(waiting, top, found[n], fill)
@@ -184,7 +184,7 @@ def pit_ranges(links: Array, kind: Array, base: Array, slope: Array, low: Array,
         if kind[node] == 0:
             high[node] = -math.inf
             continue
-        for n in range(neighbours(links, np.int64(node), found)):
+        for n in range(neighbours(links, node, found)):
             rise, gain = kind[node] * (base[found[n]] - base[node]), kind[node] * (slope[found[n]] - slope[node])
             if gain > 0.0:
                 low[node] = max(low[node], -rise / gain)

@@ -170,7 +170,9 @@ def geometric_spacing(scene: Scene, symmetry: Symmetry) -> Spacing:
         if spacing.is_angle(axis):
             spacing.add_zones(axis, 0.0, math.tau, 4.5 / spacing.resolution.across)
         else:
-            spacing.add_zones(axis, *spacing.parts[:, axis], spacing.reach / spacing.resolution.across_part)
+            spacing.add_zones(
+                axis, spacing.parts[0, axis], spacing.parts[1, axis], spacing.reach / spacing.resolution.across_part
+            )
     for index in range(len(scene.parts)):
         _add_part(spacing, index, bulk)
     if isinstance(layer := scene.detector.semiconductor.impurity, LithiumLayer):

@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ssdcore.fields.cuts import CONDUCTOR, FRACTION
 from ssdcore.fields.grid import TICKS, count, is_cylindrical, replaced, step, stretch, width
 from ssdcore.fields.scene import CRYSTAL
 from ssdcore.geometry.queries import NOBODY, dot, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, int64, lean_kernel
 
 Index = tuple[int, int, int]
 
@@ -82,7 +80,7 @@ def node_gradients(start: int, stop: int, nodes: Nodes, u: Array, potentials: Ar
                 if wanted[i, j, k]:
                     for axis in range(3):
                         out[i, j, k, axis] = derivative(
-                            nodes, u, potentials, (i, j, k), axis, np.int64(nodes.region[i, j, k])
+                            nodes, u, potentials, (i, j, k), axis, int64(nodes.region[i, j, k])
                         )
 
 

@@ -86,7 +86,8 @@ class Grid:
             return self
         if self.shape[0] > 1 and self.shape[1] > 1:
             order = [0, 2, 1]  # threads split the first axis
-        ticks, periodic, sides = (tuple(facts[a] for a in order) for facts in (self.ticks, self.periodic, self.sides))
+        ticks, sides = tuple(self.ticks[axis] for axis in order), tuple(self.sides[axis] for axis in order)
+        periodic = tuple(self.periodic[axis] for axis in order)
         return Grid(ticks, periodic, sides, False, self.box[order], tuple(order))
 
     def coordinates(self, nodes: Array) -> Array:

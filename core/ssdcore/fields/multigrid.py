@@ -38,7 +38,7 @@ def _run(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors:
             if operation == RESTRICT:
                 restrict(start, end, u, ticks, weights, coarse)
             else:
-                prolong(start, end, coarse, ticks, weights, np.float32(step[11]), u)
+                prolong(start, end, coarse, ticks, weights, vectors.dtype.type(step[11]), u)
             continue
         source, work = _block(vectors, step[6], n0, n1, n2), _block(vectors, 0, n0, n1, n2)
         g = pool[step[7] : step[7] + 3 * u.size].reshape((3, n0, n1, n2))

@@ -16,7 +16,7 @@ from ssdcore.fields.scene import Scene
 from ssdcore.fields.spacing import Spacing
 from ssdcore.fields.symmetry import Symmetry
 from ssdcore.fields.system import Solution
-from ssdcore.fields.thresholds import easier_polarity
+from ssdcore.fields.thresholds import easier_polarity, last_pits, rest_bias
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report
 
@@ -63,10 +63,8 @@ def _refine(spacing: Spacing, pilot: Diode, scale: float, first: bool) -> float:
     """Adds the pilot's wishes, and returns by what factor they cut a cell at the most."""
     grid, discretisation, doping = pilot.wedge.grid, pilot.wedge.discretisation, pilot.doping
     marked = [(touching_conductors(pilot.wedge)[0], 4.0)]
-    if first and not pilot.has_layer and (bulk := ~pilot.pits.bare).any():
-        # The last pit sets the depletion voltage.
-        reach = pilot.pits.reach(easier_polarity(pilot))[bulk]
-        marked.append((pilot.pits.node[bulk][[np.argmax(reach)]], 3.0))
+    if first and not pilot.has_layer:  # the last pit sets the depletion voltage
+        marked.append((last_pits(pilot.pits, easier_polarity(pilot), rest_bias(pilot.detector))[1][:1], 3.0))
     # Both sides of the bias count alike, so that the grid does not depend on which of them is grounded.
     system, deepest = pilot.wedge.system(), 1.0
     others = np.setdiff1d(np.arange(len(pilot.detector.contacts)), pilot.biased)
@@ -91,7 +89,8 @@ def _refine(spacing: Spacing, pilot: Diode, scale: float, first: bool) -> float:
     return deepest
 
 
-def choose_layout(scene: Scene, symmetry: Symmetry, quality: str) -> Layout:
+def choose_layout(scene: Scene, symmetry: Symmetry, quality: str) -> tuple[Layout, float]:
+    """Also by what factor its cells had to be made larger, to keep the number of nodes in bounds."""
     spacing = geometric_spacing(scene, symmetry)
     wanted = cell_scale(quality, symmetry.dimensions)
     scale = _affordable_scale(spacing)
@@ -106,4 +105,4 @@ def choose_layout(scene: Scene, symmetry: Symmetry, quality: str) -> Layout:
             break
     layout = spacing.layout(scale * wanted)
     refuse_if_too_large(layout, quality)
-    return layout
+    return layout, scale

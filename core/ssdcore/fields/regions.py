@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ssdcore.fields.grid import (
     BOX,
     FACTS,
@@ -25,7 +23,7 @@ from ssdcore.fields.scene import CRYSTAL, MEDIUM
 from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, int64, lean_kernel
 
 MIXED = -2
 NEAR = 1.001
@@ -236,7 +234,7 @@ def average_octants(
                             width(frame, 1, cj) * (sj - 0.5),
                             width(frame, 2, ck) * (sk - 0.5),
                         )
-                        c, own = node_coordinates(frame, i, j, k), np.int64(region[i, j, k])
+                        c, own = node_coordinates(frame, i, j, k), int64(region[i, j, k])
                         epsilon, share = _mixed_octant(frame, matter, c, half, own, near, target)
                     else:
                         value = matter.permittivities[found]

@@ -9,7 +9,7 @@ from ssdcore.fields.scene import Scene
 from ssdcore.fields.study import Study
 from ssdcore.fields.symmetry import find_symmetry
 from ssdcore.model.detector import Detector
-from ssdcore.model.errors import ConfigWarning
+from ssdcore.model.errors import ConfigWarning, Problem
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report, stage
 
 
@@ -47,6 +47,7 @@ def solve(
         with stage(0.6, 1.0):
             _ = fields.capacitance_matrix
         report(1.0, "Solved")
-    for note in (*study.doubts, *fields.notes[len(study.doubts) :]):
+    notes: list[Problem | str] = [*study.doubts, *fields.notes[len(study.doubts) :]]
+    for note in notes:
         warnings.warn(ConfigWarning(note), stacklevel=2)
     return fields

@@ -127,8 +127,9 @@ class Spacing:
         scale = min(scale, (counted[-1] - counted[0]) / 3)
         pieces = [keys[:1]]
         for key, (before, after) in zip(keys[1:], pairwise(counted), strict=True):
-            steps = np.linspace(before, after, max(1, math.ceil((after - before) / scale - 0.1)) + 1)
-            pieces += [np.interp(steps[1:-1], cells, samples), [key]]
+            least = 2 if after - before >= 2 else 1  # a gap between contacts keeps a node, however coarse the grid
+            steps = np.linspace(before, after, max(least, math.ceil((after - before) / scale - 0.1)) + 1)
+            pieces += [np.interp(steps[1:-1], cells, samples), np.array([key])]
         return np.concatenate(pieces)
 
     def layout(self, scale: float) -> Layout:

@@ -20,6 +20,7 @@ from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report, stage
 
+_COARSE = 1.8
 _PREVIEW_NODES = 30_000, 60_000
 """The most nodes of a preview's electric potential, in 2D and in 3D."""
 
@@ -54,10 +55,18 @@ class Study:
         scene = Scene(detector)
         symmetry = find_symmetry(scene, use_symmetry)
         doubts = list(cut_parts(scene))
-        if use_symmetry and (message := false_declaration(scene, symmetry)):
-            doubts.append(Problem(message))
+        if use_symmetry and (claim := false_declaration(scene, symmetry)):
+            doubts.append(Problem(claim))
         with stage(0.1, 0.6):
-            diode = Diode(Level(choose_layout(scene, symmetry, quality), method), detector)
+            layout, coarsening = choose_layout(scene, symmetry, quality)
+        if coarsening > _COARSE:
+            doubts.append(
+                Problem(
+                    f"The detector has so much detail that the grid's cells are {coarsening:.1f} times the usual size."
+                    " Capacitances may be off by several percent: ask for the error estimate."
+                )
+            )
+        diode = Diode(Level(layout, method), detector)
         report(0.6, "Laying the detector on the grid")
         return cls(detector, diode, quality, (*doubts, *inspect_grid(diode)))
 

@@ -13,6 +13,7 @@ from ssdcore.fields.iteration import ConvergenceError
 from ssdcore.fields.system import Solution
 from ssdcore.fields.undepleted import is_pinched_off
 from ssdcore.model.detector import Detector
+from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report
 
 _HOPELESS = 1e7
@@ -36,9 +37,19 @@ def rest_bias(detector: Detector) -> float:
     return max(others, key=lambda volts: abs(volts - detector.bias), default=0.0)
 
 
-def _last_pit(pits: Pits, polarity: int, rest: float, among: np.ndarray | slice = slice(None)) -> float:
-    """How far from `rest` the last pit vanishes."""
-    return max(float(pits.reach(polarity)[among].max(initial=-math.inf)) - polarity * rest, 0.0)
+def last_pits(pits: Pits, polarity: int, rest: float) -> tuple[float, Array]:
+    """How far from `rest` the bias has to go for the bulk to have no pit, and the nodes of the last ones, last first.
+
+    Pits that come only at a far higher bias, as where one electrode comes to shield another, do not count.
+    """
+    start, stop = np.sort(polarity * (np.array([pits.low, pits.high]) - rest), axis=0)
+    order = np.flatnonzero((stop > 0) & (start < _HOPELESS / 100) & ~pits.bare)
+    order = order[np.argsort(start[order], kind="stable")]
+    breaks = np.flatnonzero(start[order[1:]] > 1.5 * np.maximum.accumulate(stop[order[:-1]]))
+    order = order[: breaks[0] + 1] if len(breaks) else order
+    size = float(stop[order].max(initial=0.0))
+    order = order[stop[order] >= 0.98 * size]
+    return size, pits.node[order[np.argsort(-stop[order], kind="stable")]]
 
 
 def polarity_of(diode: Diode, bias: float) -> int:
@@ -53,7 +64,7 @@ def polarity_of(diode: Diode, bias: float) -> int:
 def easier_polarity(diode: Diode) -> int:
     """The one that needs less voltage to deplete the crystal."""
     rest = rest_bias(diode.detector)
-    return min((1, -1), key=lambda polarity: _last_pit(diode.pits, polarity, rest, ~diode.pits.bare))
+    return min((1, -1), key=lambda polarity: last_pits(diode.pits, polarity, rest)[0])
 
 
 def junction_polarity(diode: Diode) -> int | None:
@@ -91,7 +102,7 @@ def _with_layer(diode: Diode, polarity: int, rest: float) -> Pits:
     """Under a lithium layer the potential is nearly linear in the bias: take secants until they agree."""
     size = abs(diode.detector.bias - rest) or 100.0
     if diode.coarser is not None:
-        size = min(_last_pit(_with_layer(diode.coarser, polarity, rest), polarity, rest), _HOPELESS) or size
+        size = min(last_pits(_with_layer(diode.coarser, polarity, rest), polarity, rest)[0], _HOPELESS) or size
     bias = rest + polarity * size * 1.02
     solution = diode.settle(bias, layer_only=True).solution
     for _ in range(12):
@@ -100,7 +111,7 @@ def _with_layer(diode: Diode, polarity: int, rest: float) -> Pits:
         solution = diode.settle(bias, layer_only=True).solution
         slope = Solution(*((a - b) / (bias - other_bias) for a, b in zip(solution, other, strict=True)))
         pits = diode.pits_of(solution.plus(-bias, slope), slope)
-        found = _last_pit(pits, polarity, rest, ~pits.bare)
+        found = last_pits(pits, polarity, rest)[0]
         if abs(found - size) <= 0.01 * size or not 0 < found < _HOPELESS:
             return pits
         size = found
@@ -112,7 +123,7 @@ def forward_note(diode: Diode, polarity: int) -> str | None:
     if diode.has_layer or junction_polarity(diode) is not None:
         return None
     rest, pits = rest_bias(diode.detector), diode.pits
-    size, opposite = (_last_pit(pits, sign, rest, ~pits.bare) for sign in (polarity, -polarity))
+    size, opposite = (last_pits(pits, sign, rest)[0] for sign in (polarity, -polarity))
     if not size > _FORWARD_RATIO * opposite > 0 or size <= polarity * (diode.detector.bias - rest):
         return None
     return (
@@ -126,7 +137,7 @@ def depletion_threshold(diode: Diode, polarity: int) -> Threshold:
         return Threshold(None, note)
     rest = rest_bias(diode.detector)
     pits = _with_layer(diode, polarity, rest) if diode.has_layer else diode.pits
-    size = _last_pit(pits, polarity, rest, ~pits.bare)
+    size, last = last_pits(pits, polarity, rest)
 
     def is_depleted(size: float) -> bool:
         return diode.state(rest + polarity * size).is_depleted
@@ -138,18 +149,17 @@ def depletion_threshold(diode: Diode, polarity: int) -> Threshold:
             probe *= 2
         size = bisect(is_depleted, probe, 2 * probe, 1e-3, "depletion voltage") if 2 * probe < _HOPELESS else math.inf
     if size >= _HOPELESS:
-        last = _place(diode, pits.node[np.argmax(pits.reach(polarity))])
-        return Threshold(None, f"No bias of this polarity depletes the crystal near {last}.")
-    return Threshold(rest + polarity * size, _corner_note(diode, pits, polarity, polarity * rest + 0.98 * size))
+        place = _place(diode, last[0] if len(last) else pits.node[pits.at(rest + polarity * probe)][0])
+        return Threshold(None, f"No bias of this polarity depletes the crystal near {place}.")
+    return Threshold(rest + polarity * size, _corner_note(diode, last))
 
 
 def _place(diode: Diode, node: int) -> str:
     return "({:.3g}, {:.3g}, {:.3g}) mm".format(*np.round(diode.wedge.grid.position(node), 3))
 
 
-def _corner_note(diode: Diode, pits: Pits, polarity: int, late: float) -> str | None:
+def _corner_note(diode: Diode, last: Array) -> str | None:
     discretisation = diode.wedge.discretisation
-    last = pits.node[~pits.bare & (pits.reach(polarity) >= late)]
     last = last[discretisation.rows.take(last) >= 0]
     # Over the edges that meet one flat face, the squared cosines add up to 1 at the most.
     cornered = last[discretisation.cuts[discretisation.rows.take(last), :, SQUARENESS].sum(axis=1) > 1.5]

@@ -21,7 +21,7 @@ _SHORTED = 1e-5
 class Regions(NamedTuple):
     labels: Array
     """Of the connected undepleted regions, flat; −1 elsewhere."""
-    count: int
+    number: int
     touches: Array
     """Rows of a region and a conductor that it joins."""
 
@@ -43,10 +43,13 @@ def is_pinched_off(diode: Diode, state: State) -> bool:
     bulk = regions.labels[(diode.doping.in_bulk & ~diode.wedge.discretisation.bare).ravel()]
     if (bulk >= 0).any():
         return not np.isin(bulk, regions.touches[:, 0]).any()
-    # Too small to hold a node: it is where the last pits are.
-    pits = diode.pits
-    last = pits.node[pits.at(state.solution.potentials[diode.biased[0]]) & ~pits.bare]
-    return bool(len(last)) and not diode.has_layer and not np.isin(last, diode.wedge.outlets.node).any()
+    # Too small to hold a node: it is cut off if the last pits lie above the contacts that would drain them.
+    pits, (values, potentials) = diode.pits, state.solution
+    last = pits.node[pits.at(potentials[diode.biased[0]]) & ~pits.bare]
+    kind = diode.doping.carriers.take(last)[:, None]
+    drains = potentials[np.unique(diode.wedge.outlets.conductor)]
+    above = (kind * (values.take(last)[:, None] - drains)).max(axis=1, initial=0.0) > 1e-4 * np.ptp(drains)
+    return bool(len(last)) and not diode.has_layer and bool(above.all())
 
 
 def _tie_fractions(wedge: Wedge, density: Array, held: Array, values: Array, potentials: Array) -> Array:
@@ -92,9 +95,9 @@ def small_signal_network(diode: Diode, state: State, wedge: Wedge) -> tuple[Netw
     potentials = state.solution.potentials
     regions = _regions(wedge, held, values, potentials)
     neutral = np.flatnonzero(fraction < _NEUTRAL)
-    touched = np.bincount(regions.touches[:, 0], minlength=regions.count)
-    floats = np.flatnonzero((touched == 0) & (np.bincount(regions.labels[neutral], minlength=regions.count) > 0))
-    conductor = np.full(regions.count, NOBODY, dtype=np.int32)
+    touched = np.bincount(regions.touches[:, 0], minlength=regions.number)
+    floats = np.flatnonzero((touched == 0) & (np.bincount(regions.labels[neutral], minlength=regions.number) > 0))
+    conductor = np.full(regions.number, NOBODY, dtype=np.int32)
     conductor[regions.touches[:, 0]] = regions.touches[:, 1]
     conductor[touched > 1] = NOBODY
     conductor[floats] = added = network.conductors + np.arange(len(floats))

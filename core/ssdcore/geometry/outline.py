@@ -139,7 +139,8 @@ def skin(shape: Primitive, count: int) -> Array:
         on_arc = np.isclose(radii[:, 0], radii[:, 1])
         away = corners[on_arc] - centre
         corners[on_arc] = centre + away * (radii[on_arc, 0] / np.linalg.norm(away, axis=1))[:, None]
-    return _revolve(corners, random.uniform(*(getattr(shape, "phi", None) or (0.0, math.tau)), len(corners)))
+    start, stop = getattr(shape, "phi", None) or (0.0, math.tau)
+    return _revolve(corners, random.uniform(start, stop, len(corners)))
 
 
 def _reach(shape: Primitive, dx: float, dy: float, dz: float) -> float:

@@ -20,6 +20,7 @@ _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from ssdcore\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 # Reassociation lets sums vectorise. NaN and infinity keep their meaning.
 _MATH = {"contract", "reassoc", "arcp", "nsz"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": _MATH, "no_cfunc_wrapper": True}
 _config_lock = threading.Lock()
 
 
@@ -57,9 +58,7 @@ def _ignore_literals(compiled: Any) -> None:
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
     with _config_lock:
-        compiled = numba.njit(nogil=True, error_model="numpy", fastmath=_MATH, no_cfunc_wrapper=True, **options)(
-            function
-        )
+        compiled = numba.njit(**_OPTIONS, **options)(function)
         if settings.DISABLE_JIT:
             return function
         _ignore_literals(compiled)
@@ -89,8 +88,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 @intrinsic
-def stack_floats(context: Any, count: Any) -> Any:
-    """A pointer to `count` (a constant) unset float64 on the stack: scratch space for lean kernels."""
+def _stack_floats(context: Any, count: Any) -> Any:
     if not isinstance(count, numba.types.IntegerLiteral):
         return None
 
@@ -100,3 +98,9 @@ def stack_floats(context: Any, count: Any) -> Any:
             return builder.alloca(context.get_data_type(numba.float64), size=size)
 
     return numba.types.CPointer(numba.float64)(count), generate
+
+
+stack_floats: Any = _stack_floats
+"""Gives a pointer to so many (a constant) unset float64 on the stack: scratch space for lean kernels."""
+int64: Any = numba.int64
+"""Widens an index in a kernel, so that its callee is not compiled once more for the narrow type."""
