@@ -1,6 +1,7 @@
 import threading
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from ssdcore import Cancelled, simulate, simulate_many
 from ssdcore.model.signals import Simulation
 from ssdcore.runtime.threads import using_threads
+from ssdcore.transport.surfaces import length
 from transport.exact import MU_E, MU_H, in_field, slab
 
 FIELDS = in_field(slab())
@@ -144,3 +146,9 @@ def test_bad_input_is_named(changes, message):
 def test_bad_batches_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         simulate_many(FIELDS, [[0, 0, 5]], [1], **{"event_ids": [0]} | changes)
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
+def test_an_inner_kernel_refuses_a_call_from_python():
+    with pytest.raises(TypeError, match="only kernels may call it"):
+        length((1.0, 2.0, 2.0))

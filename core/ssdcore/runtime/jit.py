@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numba
 import platformdirs
 from numba.core import cgutils
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,6 +56,12 @@ def _ignore_literals(compiled: Any) -> None:
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
 
 
+class _Inner(CPUDispatcher):
+    def __call__(self, *arguments: Any) -> Any:
+        """numba would crash the process."""
+        raise TypeError(f"{self.py_func.__name__} is an inner kernel: only kernels may call it.")
+
+
 def _compile(function: Function, **options: Any) -> Function:
     settings: Any = numba.config
     with _config_lock:
@@ -62,6 +69,9 @@ def _compile(function: Function, **options: Any) -> Function:
         if settings.DISABLE_JIT:
             return function
         _ignore_literals(compiled)
+        if options.get("no_cpython_wrapper"):
+            compiled.__class__ = _Inner
+            return compiled
         before, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder(Path(function.__code__.co_filename)))
         try:
             compiled.enable_caching()
@@ -85,6 +95,16 @@ def lean_kernel(function: Function) -> Function:
 def inline_kernel(function: Function) -> Function:
     """A lean kernel that is folded into its callers."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel that only kernels may call. Without an entry from Python or a cache, it compiles a third faster."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def inner_inline_kernel(function: Function) -> Function:
+    """An inner kernel that is folded into its callers."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 @intrinsic

@@ -11,7 +11,7 @@ from ssdcore.fields.lookup import Tables
 from ssdcore.geometry.queries import NOBODY, between, dot, shifted
 from ssdcore.geometry.solid import row
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import lean_kernel
+from ssdcore.runtime.jit import inner_kernel
 from ssdcore.transport.layer import layer_at
 from ssdcore.transport.medium import Medium
 from ssdcore.transport.motion import motion
@@ -28,7 +28,7 @@ _BLUR_RATE = 0.5
 _NUDGE = 1e-4
 
 
-@lean_kernel
+@inner_kernel
 def _product(left: Array, right: Array, out: Array) -> None:
     """left · rightᵀ"""
     for i in range(3):
@@ -36,7 +36,7 @@ def _product(left: Array, right: Array, out: Array) -> None:
             out[i, j] = dot(row(left, i), row(right, j))
 
 
-@lean_kernel
+@inner_kernel
 def _stress(covariance: Array, out: Array) -> None:
     """The mean of (the cloud's own field) ⊗ (place), for Q/4πε = 1: on each axis σᵢ/(σ₁σ₂ + σ₂σ₃ + σ₃σ₁)."""
     _product(covariance, covariance, out)
@@ -55,7 +55,7 @@ def _stress(covariance: Array, out: Array) -> None:
             out[i, j] = factor * ((first * first - second) * covariance[i, j] - out[i, j] + (i == j) * first * third)
 
 
-@lean_kernel
+@inner_kernel
 def blur(
     medium: Medium, tables: Tables, settings: Settings, species: int, carrier: Any, knots: Array, matrices: Array
 ) -> None:

@@ -9,7 +9,7 @@ from ssdcore.geometry.queries import NOBODY, shifted
 from ssdcore.geometry.solid import row
 from ssdcore.model.materials import Material
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import lean_kernel
+from ssdcore.runtime.jit import inner_kernel
 from ssdcore.transport.records import (
     BIRTH,
     COLLECTED,
@@ -42,7 +42,7 @@ def start_spread(energies: Array, material: Material) -> Array:
     return 10 * grams_per_cm2 / material.density / 6 if material.density > 0 else np.zeros_like(mev)
 
 
-@lean_kernel
+@inner_kernel
 def release(
     walls: Walls, settings: Settings, species: int, key: Any, deposits: Array, first_deposit: int, carriers: Array
 ) -> None:
@@ -80,7 +80,7 @@ def release(
             carrier.pressed, carrier.met_surface = False, False
 
 
-@lean_kernel
+@inner_kernel
 def repel(settings: Settings, mobility: float, sign: float, carriers: Array, now: float, work: Array) -> float:
     """Give each carrier the field of the others over the next step, taken at its middle. Returns the step's end."""
     until = settings.max_time

@@ -6,7 +6,7 @@ from typing import Any
 from ssdcore.geometry.queries import NOBODY, nearest, owner_at, shifted
 from ssdcore.model.detector import TOUCH_DISTANCE
 from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
 from ssdcore.transport.layer import Layer
 from ssdcore.transport.medium import IN_LITHIUM, IN_SHAPE, Medium, Traps
 from ssdcore.transport.mobilities import ELECTRON
@@ -41,7 +41,7 @@ LEAST_REACH = 0.02
 """mm. The longest step across the edge of an inactive layer."""
 
 
-@lean_kernel
+@inner_kernel
 def trapping(traps: Traps, walls: Walls, species: int, carrier: Any, lithium: float) -> tuple[int, float]:
     """1 in the inactive layer, otherwise 0; and how far the next step may go. A surface may trap the carrier."""
     p, edge = get(carrier.place), math.inf
@@ -61,7 +61,7 @@ def trapping(traps: Traps, walls: Walls, species: int, carrier: Any, lithium: fl
     return int(edge <= 0.0), reach
 
 
-@lean_kernel
+@inner_kernel
 def _doped_contact(layer: Layer, walls: Walls, p: Vector) -> tuple[Vector, int]:
     """The nearest point of the contact that a neutral lithium layer belongs to, and that contact."""
     depth, inwards, _ = nearest(layer.surface, p, math.inf)
@@ -73,7 +73,7 @@ def _doped_contact(layer: Layer, walls: Walls, p: Vector) -> tuple[Vector, int]:
     return settled(walls.crystal, foot, p), owner_at(walls.conductors, foot, TOUCH_DISTANCE)
 
 
-@inline_kernel
+@inner_inline_kernel
 def judge(medium: Medium, species: int, carrier: Any, spot: Spot, is_stuck: bool) -> None:
     """Give the carrier its ending if it has come to one."""
     walls, settings, volume = medium.walls, medium.volumes.settings, spot.volume

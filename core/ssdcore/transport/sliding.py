@@ -2,7 +2,7 @@
 
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
 from ssdcore.transport.surfaces import (
     CONDUCTOR,
     FREE,
@@ -16,12 +16,12 @@ _ADHESION = 0.05
 """A surface may fall away by this share of a move's length and still hold the carrier."""
 
 
-@inline_kernel
+@inner_inline_kernel
 def sliding(v: Vector, blocked: Vector) -> Vector:
     return shifted(v, blocked, -max(0.0, dot(v, blocked)))
 
 
-@lean_kernel
+@inner_kernel
 def slide(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]:
     """As `obstacle`, for a move along the surface; it gives the move's end in place of a normal."""
     q = settled(walls.crystal, q, p)
@@ -29,7 +29,7 @@ def slide(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]:
     return (FREE, 1.0, q, NOBODY) if owner == NOBODY else (CONDUCTOR, fraction, q, owner)
 
 
-@lean_kernel
+@inner_kernel
 def _adhering(crystal: Array, p: Vector, move: Vector, blocked: Vector) -> Vector:
     """The end of a slide, kept on a surface that curves gently away."""
     pushed = shifted(shifted(p, move, 1.0), blocked, _ADHESION * length(move))
@@ -37,7 +37,7 @@ def _adhering(crystal: Array, p: Vector, move: Vector, blocked: Vector) -> Vecto
     return end if end != pushed else shifted(p, move, 1.0)
 
 
-@lean_kernel
+@inner_kernel
 def bent(crystal: Array, p: Vector, move: Vector, blocked: Vector, free: Vector, flat: Vector) -> tuple[Vector, float]:
     """A slide corrected for the surface's curvature, and an error that is large at an edge.
 

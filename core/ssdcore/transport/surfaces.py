@@ -12,7 +12,7 @@ from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import TOUCH_DISTANCE, Detector
 from ssdcore.model.world import World
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
 
 FREE, CONDUCTOR, BARE, SEAM = range(4)
 """What ends a move. A seam is a periodic side, where the crystal goes on at the opposite one."""
@@ -83,28 +83,28 @@ def make_walls(detector: Detector, region: Solid) -> Walls:
     )
 
 
-@inline_kernel
+@inner_inline_kernel
 def scaled(v: Vector, factor: float) -> Vector:
     return factor * v[0], factor * v[1], factor * v[2]
 
 
-@inline_kernel
+@inner_inline_kernel
 def length(v: Vector) -> float:
     return math.sqrt(dot(v, v))
 
 
-@inline_kernel
+@inner_inline_kernel
 def unit(v: Vector) -> Vector:
     return scaled(v, 1.0 / math.sqrt(dot(v, v) + 1e-300))
 
 
-@inline_kernel
+@inner_inline_kernel
 def _box(walls: Walls, p: Vector, axis: int) -> tuple[int, float]:
     index = int(min(_BOXES - 1.0, max(0.0, (p[axis] - walls.corner[axis]) * walls.per_mm[axis])))
     return index, walls.corner[axis] + (index + 0.5) / walls.per_mm[axis]
 
 
-@lean_kernel
+@inner_kernel
 def rough_clearance(walls: Walls, p: Vector) -> float:
     """A quick lower bound on the distance to any surface. Threads that fill one box at once write the same value."""
     (i, x), (j, y), (k, z) = _box(walls, p, 0), _box(walls, p, 1), _box(walls, p, 2)
@@ -114,7 +114,7 @@ def rough_clearance(walls: Walls, p: Vector) -> float:
     return walls.distances[i, j, k] - length(between(p, (x, y, z))) - SKIN
 
 
-@lean_kernel
+@inner_kernel
 def settled(crystal: Array, p: Vector, otherwise: Vector) -> Vector:
     """The point itself if it lies under the skin, or else a near one that does: on a face, an edge or a corner."""
     last_normal, last_push = ZERO, 0.0
@@ -133,7 +133,7 @@ def settled(crystal: Array, p: Vector, otherwise: Vector) -> Vector:
     return p if nearest(crystal, p, math.inf)[0] <= 0.0 else otherwise
 
 
-@lean_kernel
+@inner_kernel
 def covering(conductors: Array, p: Vector, outwards: Vector) -> int:
     """The conductor that covers the crystal's surface at p, from just over or just under it; otherwise `NOBODY`."""
     if nearest(conductors, p, TOUCH_DISTANCE)[0] > TOUCH_DISTANCE:
@@ -142,14 +142,14 @@ def covering(conductors: Array, p: Vector, outwards: Vector) -> int:
     return owner if owner != NOBODY else owner_at(conductors, p, 3.0 * SKIN)
 
 
-@inline_kernel
+@inner_inline_kernel
 def _wrapped(value: float, outwards: float, low: float, period: float) -> float:
     side = low + period if outwards > 0.0 else low
     crosses = period > 0.0 and abs(outwards) > 0.5 and abs(value - side) < 2.0 * SKIN
     return value - math.copysign(period, outwards) if crosses else value
 
 
-@lean_kernel
+@inner_kernel
 def across_seam(walls: Walls, p: Vector, outwards: Vector) -> Vector:
     """Where a carrier comes back in that leaves at p through a periodic side; p itself on any other surface."""
     q = (
@@ -160,7 +160,7 @@ def across_seam(walls: Walls, p: Vector, outwards: Vector) -> Vector:
     return settled(walls.crystal, q, p) if q != p and nearest(walls.crystal, q, 1.0)[0] < 2.0 * SKIN else p
 
 
-@lean_kernel
+@inner_kernel
 def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, int]:
     """What first stops a move from p to q, the fraction of the way, the crystal's normal there, and the conductor."""
     d = between(p, q)
@@ -183,7 +183,7 @@ def obstacle(walls: Walls, p: Vector, q: Vector) -> tuple[int, float, Vector, in
     return SEAM if across_seam(walls, there, normal) != there else BARE, fraction, normal, NOBODY
 
 
-@lean_kernel
+@inner_kernel
 def blocked_direction(crystal: Array, p: Vector, v: Vector) -> Vector:
     """The unit vector along the part of v that the surface at p stops, or zero. It serves for edges and corners too."""
     probe = shifted(p, unit(v), PROBE)
@@ -191,7 +191,7 @@ def blocked_direction(crystal: Array, p: Vector, v: Vector) -> Vector:
     return unit(blocked) if dot(blocked, v) > 0.0 and length(blocked) > 2e-3 * SKIN else ZERO
 
 
-@lean_kernel
+@inner_kernel
 def start_point(walls: Walls, given: Vector) -> tuple[Vector, int, float]:
     """A deposit on a surface, moved just clear of it, so that a contact takes only the carrier that it attracts.
 
@@ -218,7 +218,7 @@ def start_point(walls: Walls, given: Vector) -> tuple[Vector, int, float]:
     return p if owner == NOBODY else given, owner, 0.0
 
 
-@lean_kernel
+@inner_kernel
 def bare_distance(walls: Walls, p: Vector) -> tuple[float, bool]:
     """The distance to the crystal's surface, and whether the nearest part of it is bare."""
     distance, gradient, _ = nearest(walls.whole_crystal, p, math.inf)
@@ -232,7 +232,7 @@ def bare_distance(walls: Walls, p: Vector) -> tuple[float, bool]:
     return -distance, owner_at(walls.conductors, foot, TOUCH_DISTANCE) == NOBODY
 
 
-@lean_kernel
+@inner_kernel
 def rebound(walls: Walls, p: Vector, kick: Vector) -> tuple[Vector, int, bool]:
     """Where a random kick ends, mirrored at bare surfaces; the conductor that takes it; whether it crossed a seam."""
     wrapped = False

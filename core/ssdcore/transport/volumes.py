@@ -18,7 +18,7 @@ from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.model.virtual_volumes import VirtualVolume
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import lean_kernel, stack_floats
+from ssdcore.runtime.jit import inner_kernel, stack_floats
 from ssdcore.transport.surfaces import scaled, unit
 
 ALONG, ACROSS, CALLS = range(3)
@@ -82,14 +82,14 @@ def _call(context: Any, address: Any, values: Any) -> Any:
     return numba.void(address, values), generate
 
 
-@lean_kernel
+@inner_kernel
 def rescaled(volumes: Volumes, volume: int, crystal: Array, p: Vector, v: Vector) -> Vector:
     along, across = volumes.settings[volume, ALONG], volumes.settings[volume, ACROSS]
     normal = unit(nearest(crystal, p, math.inf)[1])
     return shifted(scaled(v, along), normal, (across - along) * dot(v, normal))
 
 
-@lean_kernel
+@inner_kernel
 def modified(volumes: Volumes, volume: int, crystal: Array, p: Vector, v: Vector, sign: float) -> Vector:
     if volumes.settings[volume, CALLS] == 0.0:
         return rescaled(volumes, volume, crystal, p, v)
