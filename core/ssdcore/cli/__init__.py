@@ -20,6 +20,11 @@ COMMANDS = [
     "aoe",
     "map",
     "library",
+    "calibrate",
+    "sweep",
+    "cut",
+    "compare",
+    "locate",
     "convert",
     "schema",
 ]

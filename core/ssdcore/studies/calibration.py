@@ -1,13 +1,17 @@
 """Scaling the impurities to a measured depletion voltage."""
 
 import math
+import os
 from dataclasses import dataclass
 
 from ssdcore.fields.study import Study
 from ssdcore.fields.thresholds import polarity_of, rest_bias
+from ssdcore.formats.reports import write_table
 from ssdcore.model.detector import Detector
+from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report, stage
 from ssdcore.studies.measures import prepare
+from ssdcore.studies.tilting import CrystalAxis, bulk_of
 
 _AIM, _PROMISE = 1e-4, 1e-3
 _MOST_STEPS = 16
@@ -21,6 +25,19 @@ class Match:
     before: float
     after: float
     """The depletion voltages without and with it."""
+
+    @property
+    def profile(self) -> tuple[Array, Array]:
+        """Heights along the crystal's axis, from its middle, and the scaled impurities there."""
+        line = CrystalAxis.of(self.detector)
+        return line.heights, bulk_of(self.detector.semiconductor.impurity)(line.points)
+
+    def summary(self) -> str:
+        return f"scale: {self.scale:.6g}\ndepletion voltage: {self.after:.5g} V, from {self.before:.5g} V"
+
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        heights, after = self.profile
+        write_table(path, {"height_mm": heights, "before_per_cm3": after / self.scale, "after_per_cm3": after})
 
 
 def match_depletion_voltage(

@@ -1,5 +1,6 @@
 """The numbers by which a design is judged."""
 
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ssdcore.model.detector import Detector
 from ssdcore.model.signals import Simulation
 from ssdcore.model.trapping import Trapping
 from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.monitor import monitored
 from ssdcore.studies.outlines import extent
 
 _SKIN = 0.01
@@ -28,6 +30,18 @@ def prepare(detector: Detector, quality: str) -> Study:
         raise TypeError(f"A Detector is needed, not {type(detector).__name__}. Get one from ssdcore.load.")
     check_quality(quality)
     return Study.of(detector, quality, "multigrid")
+
+
+def quietly() -> AbstractContextManager[None]:
+    """For the many small solves of a study, whose own progress would only flicker. Cancelling still works."""
+    return monitored(lambda *_: None)
+
+
+def scattered(detector: Detector) -> Array:
+    """Some thousand points that fill the crystal evenly; always the same."""
+    low, high = extent(detector)
+    points = np.random.default_rng(0).uniform(low, high, (10_000, 3))
+    return points[detector.contains(points)]
 
 
 def mass(fields: Fields) -> float:

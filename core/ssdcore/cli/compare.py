@@ -1,0 +1,56 @@
+"""`ssdcore compare`"""
+
+from typing import Annotated
+
+import typer
+
+from ssdcore.cli.map import _plane
+from ssdcore.cli.options import Bias, File, Quality, Settings, solved_fields
+from ssdcore.cli.pulse import _deposit
+from ssdcore.cli.studies import Outputs, check_outputs, finish
+
+
+def command(
+    file: File,
+    reference: Annotated[str, typer.Argument(metavar="REFERENCE", help="What is subtracted; it may be FILE again.")],
+    outputs: Outputs = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="potential (the default), field, weighting_1, and so on.")
+    ] = None,
+    plane: Annotated[str | None, typer.Option(metavar="AXIS=VALUE", help="Such as phi=45 or z=20.")] = None,
+    surroundings: Annotated[bool, typer.Option("--surroundings", help="Also outside the crystal.")] = False,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="X,Y,Z[,KEV[,NS]]", help="Compare this event's pulses, in place of a slice. Repeatable."),
+    ] = None,
+    bias: Bias = None,
+    quality: Quality = None,
+    settings: Settings = None,
+    reference_bias: Annotated[float | None, typer.Option(metavar="V", help="The reference's own by default.")] = None,
+    reference_quality: Annotated[str | None, typer.Option(metavar="Q", help="As --quality by default.")] = None,
+) -> None:
+    """The difference from a reference, in a slice or in the pulses. --bias and --set act on FILE alone."""
+    from ssdcore.plots.chart import chart_figure
+    from ssdcore.plots.pulse_fits import comparison_chart
+    from ssdcore.plots.slices import slice_figure
+    from ssdcore.runtime.monitor import stage
+    from ssdcore.studies.comparison import SliceComparison, compare_figures, compare_pulses, compare_slice
+
+    check_outputs(outputs, [file, reference])
+    if at and (quantity or plane or surroundings):
+        raise ValueError(
+            "--at compares pulses. Leave out --quantity, --plane and --surroundings, which are for a slice."
+        )
+    deposits, cut_along = [_deposit(text) for text in at or ()], _plane(plane) if plane else None
+    with stage(0.0, 0.5):
+        fields = solved_fields(file, settings, bias, quality)
+    with stage(0.5, 1.0):
+        other = solved_fields(reference, None, reference_bias, reference_quality or quality)
+    if deposits:
+        energies, times = ([deposit[n] for deposit in deposits] for n in (3, 4))
+        pulses = compare_pulses(fields, other, [deposit[:3] for deposit in deposits], energies, times=times)
+        finish(pulses, outputs, lambda: chart_figure(comparison_chart(pulses)))
+    else:
+        cut = compare_slice(fields, other, quantity or "potential", cut_along, surroundings=surroundings)
+        finish(SliceComparison(cut), outputs, lambda: slice_figure(cut))
+    print(compare_figures(fields, other))

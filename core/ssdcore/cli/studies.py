@@ -1,0 +1,79 @@
+"""What the commands of the design studies share."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Protocol
+
+import typer
+
+from ssdcore.cli.options import check_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ssdcore.model.detector import Detector
+
+_RESULTS = ("csv", "png", "svg", "pdf")
+_DETECTORS = ("yaml", "yml")
+_HELP = "The table as .csv, or the figure as .png, .svg or .pdf. Repeatable."
+Outputs = Annotated[list[Path] | None, typer.Option("--output", "-o", metavar="OUT", help=_HELP)]
+DetectorOutputs = Annotated[
+    list[Path] | None, typer.Option("--output", "-o", metavar="OUT", help=f"The detector as .yaml. {_HELP}")
+]
+
+
+class Result(Protocol):
+    def summary(self) -> str: ...
+
+    def write_csv(self, path: Path) -> None: ...
+
+
+def check_outputs(
+    outputs: Sequence[Path] | None, inputs: Sequence[str | Path | None], has_detector: bool = False
+) -> None:
+    """`inputs` begins with the detector's file, whose includes and tables are inputs too."""
+    from ssdcore.formats.loading import is_hdf5, locate, read
+
+    sources = [each for each in inputs if each is not None]
+    if any(path.exists() for path in outputs or ()) and not is_hdf5(main := locate(sources[0])):
+        sources += [main, *read(main).includes]
+    for path in outputs or ():
+        check_output(path, _RESULTS + _DETECTORS * has_detector, sources)
+
+
+def finish(
+    result: Result, outputs: Sequence[Path] | None, draw: Callable[[], "Figure"], detector: "Detector | None" = None
+) -> None:
+    """Prints the result with its notes, and writes each file."""
+    from ssdcore.formats.reports import write_detector
+    from ssdcore.plots.saving import save_figure
+
+    for note in getattr(result, "notes", ()):
+        warnings.warn(note, stacklevel=1)
+    print(result.summary())
+    for path in outputs or ():
+        if path.suffix.lower() == ".csv":
+            result.write_csv(path)
+        elif detector and path.suffix.lower()[1:] in _DETECTORS:
+            write_detector(path, detector, result.summary())
+        else:
+            save_figure(draw(), path)
+
+
+def numbers_in(text: str, separator: str) -> list[float]:
+    """Empty unless all are finite numbers."""
+    try:
+        numbers = [float(part) for part in text.split(separator)]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def by_name(options: Sequence[str]) -> dict[str, str]:
+    """From NAME=TEXT or NAME."""
+    texts = {name.strip(): text for name, _, text in (option.partition("=") for option in options)}
+    if len({name.lower() for name in texts}) < len(options):
+        raise ValueError("--vary names a parameter twice. Give each once.")
+    return texts

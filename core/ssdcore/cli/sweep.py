@@ -1,0 +1,62 @@
+"""`ssdcore sweep`"""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ssdcore.cli.options import Bias, File, Quality, Scheduler, Settings, parse_settings
+from ssdcore.cli.studies import Outputs, by_name, check_outputs, finish, numbers_in
+
+if TYPE_CHECKING:
+    from ssdcore.formats.ssd.parameters import Parameter
+
+_STEPS, _MOST_STEPS = 9, 10_000
+
+
+def _values(parameter: "Parameter", text: str) -> list[float]:
+    import numpy as np
+
+    if not text and parameter.min is not None and parameter.max is not None:
+        text = f"{parameter.min}:{parameter.max}"
+    if ":" not in text and (listed := numbers_in(text, ",")):
+        return listed
+    span = numbers_in(text, ":")
+    span += [_STEPS] * (len(span) == 2)
+    if len(span) != 3 or span[2] % 1 or not 1 <= span[2] <= _MOST_STEPS:
+        name = parameter.name
+        raise ValueError(f"--vary takes {name}=FROM:TO, {name}=FROM:TO:STEPS or {name}=A,B,C; not {text!r}.")
+    return np.linspace(span[0], span[1], int(span[2])).tolist()
+
+
+def command(
+    file: File,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME[=FROM:TO[:STEPS]]",
+            help="A parameter, over its own min and max by default, or with a list A,B,C. Once or twice.",
+        ),
+    ],
+    outputs: Outputs = None,
+    bias: Bias = None,
+    scheduler: Scheduler = None,
+    quality: Quality = None,
+    settings: Settings = None,
+) -> None:
+    """Depletion voltage, capacitance, mass, weakest field and drift time against one or two parameters."""
+    from ssdcore.formats.reports import table_text
+    from ssdcore.plots.chart import chart_figure
+    from ssdcore.plots.design import sweep_chart
+    from ssdcore.studies.sweep import INVALID, sweep_parameters
+    from ssdcore.studies.template import Template
+
+    check_outputs(outputs, [file])
+    template = Template.of(file, parse_settings(settings))
+    values = {name: _values(template.parameter(name), text) for name, text in by_name(vary).items()}
+    sweep = sweep_parameters(template, values, bias, quality or "normal", scheduler)
+    if (sweep.states == INVALID).all():
+        raise ValueError(f"No point of the sweep is valid. The first says: {sweep.messages.flat[0]}")
+    if outputs:
+        finish(sweep, outputs, lambda: chart_figure(sweep_chart(sweep)))
+    else:
+        print(table_text(sweep.columns), end="")
