@@ -97,7 +97,7 @@ def _cut_ties(grid: Grid, near: Array, cuts: Array, sections: Array, volume: Arr
 def _open_ties(scene: Scene, grid: Grid, sections: Array) -> list[Ties]:
     """At `decaying` sides the potential falls as 1/coordinate, at open ones as 1/distance from the detector."""
     ties, nodes = [], np.arange(grid.size).reshape(grid.shape)
-    centre = scene.span(scene.solids).mean(axis=0) * ((0, 0, 1) if grid.cylindrical else 1)
+    centre = scene.centre
     for axis, sides in enumerate(grid.sides):
         for side, kind in enumerate(sides):
             if kind not in ("open", "decaying"):

@@ -124,6 +124,21 @@ class Sampler:
         else:
             self.continued, self.gradient = wedge.continuation.values(self.solution), np.zeros((0, 0, 0, 3), "f4")
 
+    def _fade_beyond_grid(self, points: Array, out: Array) -> None:
+        """Past an open or decaying side the potential goes on falling as 1/distance; past a grounded one it is 0."""
+        grid, scene = self.wedge.grid, self.wedge.layout.scene
+        for axis, sides in enumerate(grid.sides):
+            if sides == ("closed", "closed") or (grid.cylindrical and axis == 1):
+                continue
+            values = np.hypot(points[:, 0], points[:, 1]) if grid.cylindrical and axis == 0 else points[:, axis]
+            for side, kind in enumerate(sides):
+                edge = grid.ticks[axis][-side]
+                beyond = np.flatnonzero(values > edge + scene.snap if side else values < edge - scene.snap)
+                if kind != "closed" and len(beyond):
+                    centre = scene.centre[axis] if kind == "open" else 0.0
+                    factor = np.abs((edge - centre) / (values[beyond, None] - centre)) * (kind != "fixed")
+                    out[beyond] *= factor ** np.array([1, 2, 2, 2])
+
     def __call__(self, points: Array, element: Element = (0, 1)) -> tuple[Array, Array]:
         """The value, and the gradient in Cartesian components."""
         layout, continuation = self.wedge.layout, self.wedge.continuation
@@ -140,6 +155,7 @@ class Sampler:
         )
         field = *self.solution, self.continued, self.gradient
         in_ranges(_sample, len(points), *grid_facts, *field, folded, out, pieces=None if len(points) > 20_000 else 1)
+        self._fade_beyond_grid(folded, out)
         gradient = out[:, 1:] * signs
         if layout.scene.cylindrical and len(self.gradient):
             phi = to_grid(points, True)[:, 1]

@@ -103,6 +103,11 @@ class Scene:
         return float(np.ptp(self.span(self.solids[: 1 + len(self.detector.contacts)]), axis=0).max())
 
     @cached_property
+    def centre(self) -> Array:
+        """Of all parts; on the axis of a cylindrical world."""
+        return self.span(self.solids).mean(axis=0) * ((0, 0, 1) if self.cylindrical else 1)
+
+    @cached_property
     def touch(self) -> float:
         """The widest gap between a contact and the crystal's surface that is closed."""
         return min(1.05 * TOUCH_DISTANCE, float(np.ptp(self.detector.crystal.bounds, axis=0).min()) / 20)
