@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from PySide6.QtCore import QObject, QTimer
+from PySide6.QtGui import QGuiApplication
 
 _TICK_MS = 250
 _QUIET_TICKS = 16
@@ -26,7 +27,7 @@ def release_memory() -> None:
 class Collector(QObject):
     def __init__(self, is_idle: Callable[[], bool], parent: QObject) -> None:
         super().__init__(parent)
-        self._is_idle, self._quiet = is_idle, 0
+        self._is_idle, self._quiet, self._put_off = is_idle, 0, 0
         self._timer = QTimer(self, interval=_TICK_MS)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
@@ -42,7 +43,10 @@ class Collector(QObject):
         self._quiet = self._quiet + 1 if self._is_idle() and gc.get_count()[0] < 500 else 0
         if self._quiet == _QUIET_TICKS:
             release_memory()
+        elif not self._quiet and QGuiApplication.mouseButtons() and self._put_off < _QUIET_TICKS:
+            self._put_off += 1  # a drag comes first
         elif not self._quiet:
+            self._put_off = 0
             start = time.thread_time()
             gc.collect()
             if time.thread_time() - start > _SLOW:

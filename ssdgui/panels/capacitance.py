@@ -66,9 +66,10 @@ class CapacitancePanel(Panel):
         self.scan: _Scan | None = None
         self._asked: tuple | None = None
         self._fault = ""
+        self._drawn: tuple = ()
         self._rest = QTimer(self, singleShot=True, interval=400)
         self._rest.timeout.connect(self._start_next)
-        self._redraw = QTimer(self, singleShot=True, interval=80)
+        self._redraw = QTimer(self, singleShot=True, interval=120)
         self._redraw.timeout.connect(self._draw)
         self.quantity.activated.connect(self._choose)
         self.view.clicked.connect(self._click)
@@ -116,6 +117,10 @@ class CapacitancePanel(Panel):
         request = self.state.solver.request
         return bool(self.scan and request and self.scan.electrostatics == request.electrostatics)
 
+    def _present(self) -> tuple:
+        solver = self.state.solver
+        return (solver.summary, solver.pinch_off_voltage) if self._holds() else ()
+
     def _is_cheap(self) -> bool:
         return self.state.parsed is not None and self.state.parsed.dimensions < 3
 
@@ -126,7 +131,7 @@ class CapacitancePanel(Panel):
             self._asked, self._fault = None, ""
         if self._wants_more():
             self._rest.start()
-        if self._holds() and not self._redraw.isActive():
+        if self._drawn != self._present() and not self._redraw.isActive():
             self._redraw.start()
         self._mark()
 
@@ -170,7 +175,7 @@ class CapacitancePanel(Panel):
         self._draw()
 
     def _draw(self) -> None:
-        solver, chart = self.state.solver, None
+        solver, chart, self._drawn = self.state.solver, None, self._present()
         if self.scan and self.state.detector:
             name = self.quantity.currentText()
             member, unit, factor = _QUANTITIES[name]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Camera:
     azimuth: float = -62.0
     elevation: float = 20.0
 
-    @property
+    @cached_property
     def axes(self) -> Array:
         """Rows: right, up, and towards the viewer."""
         turn, tilt = math.radians(self.azimuth), math.radians(self.elevation)
@@ -27,7 +28,7 @@ class Camera:
         right = np.array([-math.sin(turn), math.cos(turn), 0.0])
         return np.array([right, np.cross(back, right), back])
 
-    @property
+    @cached_property
     def eye(self) -> Array:
         return self.target + self.distance * self.axes[2]
 

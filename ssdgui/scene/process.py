@@ -28,7 +28,7 @@ class DrawingProcess:
         )
         # Software rendering takes every core it finds; the slider comes first.
         with contextlib.suppress(psutil.Error):
-            psutil.Process(self._process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 10))
+            psutil.Process(self._process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 5))
 
     def call(self, name: str, *arguments: Any) -> Any:
         """A method of `Renderer`. It blocks, so it belongs in a job, and in one lane."""

@@ -58,7 +58,9 @@ class _PaneView:
         self._cells = _Cells()
         self.plot.addItem(self._cells)
         self._lines: list[pg.PlotCurveItem] = []
-        self._extras: list[Any] = []
+        self._dots: list[pg.ScatterPlotItem] = []
+        self._marks: list[pg.InfiniteLine] = []
+        self._colours = theme.colours
 
     def show(self, pane: Pane) -> None:
         plot, before, self.pane = self.plot, self.pane, pane
@@ -72,14 +74,15 @@ class _PaneView:
             plot.enableAutoRange()
         if pane.y_label != before.y_label:
             plot.enableAutoRange()
+        if (pane.marks, theme.colours) != (before.marks, self._colours):
+            self._colours = theme.colours
+            for item in self._marks:
+                plot.removeItem(item)
+            self._marks = [self._mark(*mark) for mark in pane.marks]
+            for item in self._marks:
+                plot.addItem(item, ignoreBounds=True)
         lines = [curve for curve in pane.curves if curve.stroke != "points"]
-        while len(self._lines) < len(lines):
-            self._lines.append(pg.PlotCurveItem())
-            plot.addItem(self._lines[-1])
-        for item in (*self._lines[len(lines) :], *self._extras):
-            plot.removeItem(item)
-        del self._lines[len(lines) :]
-        for item, curve in zip(self._lines, lines, strict=True):
+        for item, curve in zip(self._items(self._lines, pg.PlotCurveItem, len(lines)), lines, strict=True):
             colour = translucent(curve.colour or theme.colours.text, 0.7 if curve.stroke == "faint" else 1.0)
             x, y = self._drawn(curve)
             # Qt takes long over a wide line that crosses itself.
@@ -87,18 +90,23 @@ class _PaneView:
             width = 1.0 if is_noisy else 1.8 if curve.stroke == "solid" else 1.4
             item.setSegmentedLineMode("on" if is_noisy else "off")
             item.setData(x, y, pen=pen(colour, width, _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)), connect="finite")
-        self._extras = [self._dots(curve) for curve in pane.curves if curve.stroke == "points"]
-        self._extras += [self._mark(*mark) for mark in pane.marks]
-        for item in self._extras:
-            plot.addItem(item, ignoreBounds=isinstance(item, pg.InfiniteLine))
+        dots = [curve for curve in pane.curves if curve.stroke == "points"]
+        for item, curve in zip(self._items(self._dots, pg.ScatterPlotItem, len(dots)), dots, strict=True):
+            size = 9 if len(curve.x) < 4 else 5
+            item.setData(*self._drawn(curve), size=size, pen=None, brush=curve.colour or theme.colours.text)
+
+    def _items(self, items: list[Any], kind: type, count: int) -> list[Any]:
+        """So many of them. Items are kept from one chart to the next, since adding one to a plot is slow."""
+        while len(items) < count:
+            items.append(kind())
+            self.plot.addItem(items[-1])
+        while len(items) > count:
+            self.plot.removeItem(items.pop())
+        return items
 
     def _drawn(self, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
         x, y = np.asarray(curve.x, dtype=float), np.asarray(curve.y, dtype=float)
         return x, np.log10(np.where(y > 0, y, np.nan)) if self.pane.log_y else y
-
-    def _dots(self, curve: Curve) -> pg.ScatterPlotItem:
-        size = 9 if len(curve.x) < 4 else 5
-        return pg.ScatterPlotItem(*self._drawn(curve), size=size, pen=None, brush=curve.colour or theme.colours.text)
 
     def _mark(self, place: float, caption: str) -> pg.InfiniteLine:
         line = pg.InfiniteLine(place, pen=pen(theme.colours.muted, 1.0, Qt.PenStyle.DotLine))

@@ -128,6 +128,7 @@ def launched(start):
                 marks.setdefault(name, time.time() - start)
             if "all" in marks:
                 print(json.dumps(marks | {"pause": max(heartbeat.gaps)}))
+                timer.stop()
                 window.close()
 
         timer.timeout.connect(look)
