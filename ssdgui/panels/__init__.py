@@ -2,6 +2,7 @@
 
 PANELS = (
     "editor.EditorPanel",
+    "studies.StudyPanel",
     "scene.ScenePanel",
     "slices.SlicePanel",
     "pulses.PulsePanel",

@@ -50,7 +50,7 @@ def cv_fit_chart(fit: CVFit) -> Chart:
     return Chart(panes, title=_titled(fit.detector, "fit to the C-V curve"))
 
 
-def sweep_chart(sweep: Sweep, figures: Iterable[str] = FIGURES) -> Chart:
+def sweep_chart(sweep: Sweep, figures: Iterable[str] = FIGURES, across: int = 2) -> Chart:
     """One pane a figure, against the first parameter, with a curve for each value of the second."""
     first, x = sweep.parameters[0], sweep.values[0]
     labels = [with_unit(sweep.parameters[1], value) for value in sweep.values[1]] if len(sweep.values) > 1 else [""]
@@ -67,7 +67,7 @@ def sweep_chart(sweep: Sweep, figures: Iterable[str] = FIGURES) -> Chart:
         marks = tuple(zip(x[invalid].tolist(), captions[invalid].tolist(), strict=True))
         x_label = f"{first.name} ({first.unit})" if first.unit else first.name
         panes.append(Pane(x_label, "{} ({})".format(*FIGURES[key]), tuple(curves), marks))
-    return Chart(tuple(panes), min(len(panes), 2), sweep.name)
+    return Chart(tuple(panes), min(len(panes), across), sweep.name)
 
 
 def cut_chart(cut: Cut) -> Chart:

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,7 +58,7 @@ class Location:
     def errors(self) -> Array:
         return np.sqrt(np.diag(self.covariance))
 
-    @property
+    @cached_property
     def layer(self) -> Quantity:
         """The map, for slices."""
         from scipy.spatial import KDTree

@@ -1,0 +1,1 @@
+"""The pages of the Studies panel, one a study."""
