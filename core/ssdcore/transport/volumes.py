@@ -93,9 +93,9 @@ def rescaled(volumes: Volumes, volume: int, crystal: Array, p: Vector, v: Vector
 def modified(volumes: Volumes, volume: int, crystal: Array, p: Vector, v: Vector, sign: float) -> Vector:
     if volumes.settings[volume, CALLS] == 0.0:
         return rescaled(volumes, volume, crystal, p, v)
-    values: Any = stack_floats(8)  # type: ignore[call-arg]
+    values = stack_floats(8)
     values[0], values[1], values[2] = p
     values[3], values[4], values[5] = v
     values[6], values[7] = sign, volume
-    _call(volumes.callback, values)
+    _call(volumes.callback, values)  # type: ignore[call-arg]
     return values[3], values[4], values[5]
