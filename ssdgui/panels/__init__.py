@@ -12,5 +12,7 @@ PANELS = (
     "objects.ObjectPanel",
     "events.EventPanel",
     "physics.PhysicsPanel",
+    "batch.BatchPanel",
+    "maps.MapPanel",
 )
 """Panels that share a place become tabs, in this order."""

@@ -92,7 +92,7 @@ class _PaneView:
             item.setData(x, y, pen=pen(colour, width, _PENS.get(curve.stroke, Qt.PenStyle.SolidLine)), connect="finite")
         dots = [curve for curve in pane.curves if curve.stroke == "points"]
         for item, curve in zip(self._items(self._dots, pg.ScatterPlotItem, len(dots)), dots, strict=True):
-            size = 9 if len(curve.x) < 4 else 5
+            size = 9 if len(curve.x) < 4 else 5 if len(curve.x) < 500 else 2.5
             item.setData(*self._drawn(curve), size=size, pen=None, brush=curve.colour or theme.colours.text)
 
     def _items(self, items: list[Any], kind: type, count: int) -> list[Any]:

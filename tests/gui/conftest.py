@@ -1,5 +1,6 @@
 import os
 import threading
+from functools import partial
 
 import psutil
 import pytest
@@ -26,6 +27,13 @@ def qapp_args(display):
 def home(tmp_path, monkeypatch):
     monkeypatch.setenv("SSDGUI_HOME", str(tmp_path / "home"))
     return tmp_path / "home"
+
+
+@pytest.fixture(autouse=True)
+def coarse_maps(monkeypatch):
+    from ssdcore.studies.maps import map_quantities
+
+    monkeypatch.setattr("ssdgui.panels.maps.map_quantities", partial(map_quantities, samples=400))
 
 
 @pytest.fixture

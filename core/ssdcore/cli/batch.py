@@ -20,13 +20,6 @@ def _offset(text: str) -> tuple[float, float, float]:
     return x, y, z
 
 
-def _columns(pairs: list[str]) -> dict[str, str]:
-    for pair in pairs:
-        if not all(pair.partition("=")):
-            raise ValueError(f"--column takes a role and a name or number, as in energy=Edep; not {pair!r}.")
-    return {role.strip().lower(): name for role, _, name in (pair.partition("=") for pair in pairs)}
-
-
 def command(
     file: File,
     hits: Annotated[Path, typer.Argument(metavar="HITS", help="remage LH5, Geant4 CSV, any CSV or TSV, or ROOT.")],
@@ -64,13 +57,13 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Turn a file of Geant4 hits into waveforms and pulse parameters."""
-    from ssdcore.formats.hits.columns import HitFormat
+    from ssdcore.formats.hits.columns import HitFormat, parse_columns
     from ssdcore.formats.hits.reading import HitFile
     from ssdcore.studies.batch import run_batch
 
     check_output(output, ["lh5"], [file, hits])
     units = length_unit, energy_unit, time_unit
-    source = HitFile(hits, HitFormat(detector, _columns(column or []), *units, _offset(offset), origin, decimal))
+    source = HitFile(hits, HitFormat(detector, parse_columns(column or []), *units, _offset(offset), origin, decimal))
     summary = run_batch(
         solved_fields(file, settings, bias, quality),
         source,

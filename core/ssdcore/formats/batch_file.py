@@ -13,12 +13,12 @@ from ssdcore.runtime.arrays import Array
 
 KIND, VERSION = "batch of events", 1
 UNITS = {
-    **dict.fromkeys(("energy", "collected", "amplitude", "values"), "keV"),
+    **dict.fromkeys(("energy", "collected", "amplitude"), "keV"),
     **dict.fromkeys(("time", "rise_time", "drift_time", "t0", "dt"), "ns"),
     **dict.fromkeys("xyz", "mm"),
     "a_over_e": "1/ns",
 }
-"""By the name of a column, without its contact's id."""
+"""By the name of a column, without its contact's id. A waveform's values have none: see `lh5.Waveforms`."""
 
 
 @dataclass(frozen=True, eq=False)

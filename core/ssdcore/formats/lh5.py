@@ -28,12 +28,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Waveforms:
+    """The values are stored without a unit: with one, dspeed fails on its second read of the table."""
+
     values: Array
     """(rows, samples)"""
     dt: float
     """ns"""
     t0: float = 0.0
-    units: str | None = "keV"
 
 
 def nanoseconds(unit: str) -> float:
@@ -136,7 +137,7 @@ def append_rows(parent: "h5py.Group", name: str, columns: Mapping[str, Column | 
             _append_column(table, key, column)
         else:
             t0, dt = (Column(np.full(len(column.values), float(value)), "ns") for value in (column.t0, column.dt))
-            append_rows(table, key, {"t0": t0, "dt": dt, "values": Column(column.values, column.units)})
+            append_rows(table, key, {"t0": t0, "dt": dt, "values": Column(column.values)})
 
 
 def read_waveform(table: "h5py.Group", row: int) -> tuple[Array, Array]:

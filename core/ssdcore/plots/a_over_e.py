@@ -9,6 +9,8 @@ from ssdcore.studies.a_over_e import Result, peak_weights
 from ssdcore.studies.rounding import round_step
 
 _MOST_DOTS = 6000
+_CEILING = 1.5
+"""The few events beside a point contact would otherwise flatten all the others."""
 _ALL, _KEPT, _CUT = "#8b96a3", contact_colour(0), contact_colour(3)
 
 
@@ -23,7 +25,7 @@ def shown_rows(result: Result) -> Array:
 
 
 def shown_values(result: Result) -> Array:
-    return result.a_over_e * (1000 if result.scale is None else 1)
+    return 1000 * result.a_over_e if result.scale is None else np.minimum(result.a_over_e, _CEILING)
 
 
 def spectrum_pane(result: Result) -> Pane:
@@ -52,19 +54,19 @@ def scatter_pane(result: Result, marked: int | None = None) -> Pane:
         curves.append(Curve(np.array([0.0, result.energies.max()]), np.full(2, result.cut), "Cut", _CUT, "dashed"))
     if marked is not None:
         curves.append(Curve(result.energies[[marked]], values[[marked]], colour=contact_colour(1), stroke="points"))
-    return Pane("Energy (keV)", "A/E (1/µs)" if result.scale is None else "A/E, normalised", tuple(curves))
+    return Pane("Energy (keV)", "A/E (1/µs)" if result.scale is None else f"A/E, capped at {_CEILING:g}", tuple(curves))
 
 
 def peaks_pane(result: Result) -> Pane:
     """The distribution of A/E in each peak, with the background subtracted."""
-    edges, curves = np.linspace(0.2, 1.4, 81), []
+    edges, curves = np.linspace(0.0, _CEILING, 101), []
     for n, peak in enumerate(result.peaks):
         if peak.is_seen and result.cut is not None:
             weights = peak_weights(result.energies, peak.energy, result.analysis) / peak.events
             label = f"{peak.name}: {100 * peak.survival:.1f} ± {100 * peak.survival_error:.1f} %"
             used = (weights != 0) & np.isfinite(result.a_over_e)
             curves.append(
-                Curve(*_steps(result.a_over_e[used], edges, weights[used]), label, contact_colour(n + 1 + (n > 1)))
+                Curve(*_steps(shown_values(result)[used], edges, weights[used]), label, contact_colour(n + 1 + (n > 1)))
             )
     marks = () if result.cut is None else ((result.cut, "cut"),)
     return Pane("A/E, normalised", "Share of the peak", tuple(curves), marks)

@@ -147,7 +147,7 @@ def _mode(values: Array, weights: Array) -> float:
 def _survival(passes: Array, weights: Array) -> tuple[float, float]:
     """With its error, from Poisson counts that pass and fail. A count of none is as uncertain as a count of one."""
     parts = weights[passes], weights[~passes]
-    (kept, lost), (kept_variance, lost_variance) = map(np.sum, parts), (max(1.0, part @ part) for part in parts)
+    (kept, lost), (kept_variance, lost_variance) = map(np.sum, parts), (max(1.0, (part * part).sum()) for part in parts)
     total = kept + lost
     return float(kept / total), math.sqrt(lost**2 * kept_variance + kept**2 * lost_variance) / float(total) ** 2
 
@@ -161,7 +161,7 @@ def analyse(energies: ArrayLike, a_over_e: ArrayLike, analysis: Analysis = Analy
     measured = energies + noise[0] * analysis.resolution(energies) / _FWHM
     places: Sequence[float] = list(dict.fromkeys((analysis.reference, *analysis.peaks)))
     weights = [peak_weights(measured, place, analysis) for place in places]
-    peaks = [Peak(place, float(w.sum()), math.sqrt(w @ w)) for place, w in zip(places, weights, strict=True)]
+    peaks = [Peak(place, float(w.sum()), math.sqrt((w * w).sum())) for place, w in zip(places, weights, strict=True)]
     used = np.flatnonzero(weights[0])
 
     def reference(values: Array) -> tuple[Array, Array]:

@@ -70,6 +70,8 @@ class BatchSummary:
     resumed: int
     """The rows that an earlier run had done."""
     seed: int
+    notes: tuple[str, ...]
+    """What the user should know; each was also raised as a ConfigWarning."""
 
     def __str__(self) -> str:
         counts = self.counts
@@ -84,14 +86,10 @@ class BatchSummary:
         return "\n".join(lines + [f"carried on after row {self.resumed}"] * bool(self.resumed))
 
 
-def _warn(message: str) -> None:
-    warnings.warn(ConfigWarning(message), stacklevel=4)
-
-
 def _prepare(
     detector: Detector, file: HitFile, folder: Path, rows: Spool, deposits: Spool, window: float, distance: float
-) -> tuple[HitCounts, bytes]:
-    """Fills the spools, and gives a digest of them. Every fault of the hits shows here, before any is simulated."""
+) -> tuple[HitCounts, bytes, list[str]]:
+    """Fills the spools, and gives their digest and any doubts. Every fault of the hits shows here, before the work."""
     counts, digests = HitCounts(), (hashlib.sha256(), hashlib.sha256())
     with spool(folder, HIT) as store:
         with stage(0.0, 0.6):
@@ -112,15 +110,14 @@ def _prepare(
         sample, counts.rows = store.sample(_SAMPLE), len(rows)
     if not counts.hits:
         raise ValueError(f"{file.path} holds no hit with any energy.")
+    doubts = file.doubts + unit_doubts(detector, file, sample, counts.largest_energy)
     if counts.outside:
         message = f"{counts.outside} of {counts.hits} hits ({counts.energy_outside:.6g} keV) lie outside the crystal"
         advice = placement_advice(detector, file, sample["position"]) if 2 * counts.outside > counts.hits else ""
         if not counts.rows:
             raise ValueError(f"{file.path}: all {message}. {advice}")
-        _warn(f"{message} or in a contact, and are left out. {advice}".strip())
-    for doubt in unit_doubts(detector, file, sample, counts.largest_energy):
-        _warn(doubt)
-    return counts, b"".join(digest.digest() for digest in digests)
+        doubts.append(f"{message} or in a contact, and are left out. {advice}".strip())
+    return counts, b"".join(digest.digest() for digest in digests), doubts
 
 
 def _chunks(rows: Spool, deposits: Spool, size: int, start: int = 0) -> Iterator[tuple[int, int, Events]]:
@@ -254,18 +251,21 @@ def run_batch(
     asked = detector.contact_ids if contacts is None else contacts
     if not (read := tuple(dict.fromkeys(detector.contact_ids[detector.contact_index(key)] for key in asked))):
         raise ValueError("A batch needs at least one contact to read out.")
-    if not fields.is_depleted:
-        _warn(f"The detector is not fully depleted at {fields.bias:g} V.")
     window_only = Electronics(current_window=detector.electronics.current_window)
     electronics = electronics and detector.electronics != window_only
     with monitored(progress, cancel), spool(target.parent, ROW) as rows, spool(target.parent, DEPOSIT) as deposits:
         try:
             with stage(0.0, 0.1):
-                counts, digest = _prepare(detector, file, target.parent, rows, deposits, window, cluster_distance)
+                counts, digest, notes = _prepare(
+                    detector, file, target.parent, rows, deposits, window, cluster_distance
+                )
         except OSError as error:
             if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise
             raise OSError(f"There is no room beside {path} to sort the hits. {error.strerror}.") from error
+        notes += [f"The detector is not fully depleted at {fields.bias:g} V."] * (not fields.is_depleted)
+        for note in notes:
+            warnings.warn(ConfigWarning(note), stacklevel=2)
         with stage(0.1, 0.11):
             delay = electronics_delay(fields, read) if electronics else 0.0
             samples = int(samples or waveform_samples(fields, deposits.sample(_SAMPLE), options.dt, delay))
@@ -294,8 +294,9 @@ def run_batch(
             _fill(draft, plan, rows, deposits, scheduler)
     collected, cut = _totals(target, read)
     if cut:
-        _warn(
+        notes.append(
             f"In {cut} of {counts.rows} rows charge still drifts at the last sample ({samples * options.dt:g} ns). "
             "They are marked is_cut, and their pulse parameters miss the end. More samples would hold it."
         )
-    return BatchSummary(path, file.description, counts, collected, cut, resumed, seed)
+        warnings.warn(ConfigWarning(notes[-1]), stacklevel=2)
+    return BatchSummary(path, file.description, counts, collected, cut, resumed, seed, tuple(notes))

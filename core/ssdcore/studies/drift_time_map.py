@@ -37,6 +37,7 @@ class DriftTimeMap:
     z: Array
     times: dict[int, Array]
     """By the angle from ⟨100⟩ in degrees: (r, z) in ns, and NaN far outside the crystal."""
+    notes: tuple[str, ...] = ()
 
     def write(self, path: str | os.PathLike[str], name: str | None = None) -> None:
         """As an LH5 struct with the detector's name, in metres."""
@@ -54,10 +55,6 @@ def _azimuth_of_100(detector: Detector) -> float:
     axes = np.eye(3) if orientation is None else np.array(orientation.matrix)
     x, y, _ = max((*axes.T, *-axes.T), key=lambda axis: axis[0])
     return math.atan2(y, x)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(ConfigWarning(message), stacklevel=3)
 
 
 def _plane_times(fields: "Fields", nodes: Array, contact_id: int | None, reach: float) -> Array:
@@ -90,14 +87,19 @@ def drift_time_map(
         raise ValueError(f"The spacing must be a positive length in mm, not {spacing!r}.")
     detector, (low, high) = fields.detector, fields.detector.crystal.bounds
     is_round, azimuth = detector.world.is_cylindrical and dimensions(detector) < 3, _azimuth_of_100(detector)
+    notes = []
     if not is_round:
-        _warn("The detector is not the same all round its axis, so two r-z planes do not describe all of it.")
+        notes.append("The detector is not the same all round its axis, so two r-z planes do not describe all of it.")
     if abs(azimuth) > 1e-4:
-        _warn(f"The map's 0° is ⟨100⟩, at φ = {math.degrees(azimuth):.4g}° here. reboost expects hits with it along x.")
+        notes.append(
+            f"The map's 0° is ⟨100⟩, at φ = {math.degrees(azimuth):.4g}° here. reboost expects hits with it along x."
+        )
     if not fields.is_depleted:
-        _warn(
+        notes.append(
             f"The detector is not fully depleted at {fields.bias:g} V. Where nothing drifts, the map is only padding."
         )
+    for note in notes:
+        warnings.warn(ConfigWarning(note), stacklevel=2)
     extents = np.abs([low[:2], high[:2]]).max(axis=0)
     radius = extents.max() if is_round else np.hypot(*extents)
     check_memory(200 * (radius / spacing) * (high[2] - low[2]) / spacing, "Choose a larger spacing.")
@@ -110,4 +112,4 @@ def drift_time_map(
             nodes = np.stack(np.broadcast_arrays(r[:, None] * math.cos(phi), r[:, None] * math.sin(phi), z), axis=-1)
             with stage(n / len(ANGLES), (n + 1) / len(ANGLES)):
                 times[angle] = _plane_times(fields, nodes, contact_id, _PADDING * spacing if is_round else math.inf)
-    return DriftTimeMap(detector.name, r, z, times)
+    return DriftTimeMap(detector.name, r, z, times, tuple(notes))

@@ -17,7 +17,7 @@ from ssdcore.studies.slices import Quantity
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
 
-SAMPLES = 40_000
+SAMPLES = 30_000
 _VALUES_AT_ONCE = 2**22
 _LEAST_SIGNAL = 1e-3
 """Of a unit charge. Below it there is no pulse to speak of, as in undepleted crystal."""
@@ -130,7 +130,8 @@ def map_quantities(
     def quantity(key: str, name: str, unit: str, function: Callable[..., Array], **options: Any) -> Quantity:
         sample = partial(_where_charge_drifts, function, **options)
         scale = {"collected": "fraction", "a_over_e": "peaked"}.get(key, "whole")
-        return Quantity(key, name, unit, sample, scale, True, samples, has_own_lines=True)  # type: ignore[arg-type]
+        count = samples // 4 if function is peak_current_times else samples  # it drifts one point at a time
+        return Quantity(key, name, unit, sample, scale, True, count, has_own_lines=True)  # type: ignore[arg-type]
 
     length = f"Pulse length, {100 * low:g} to {100 * high:g} %{on}"
     return (

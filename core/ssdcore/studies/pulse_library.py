@@ -45,7 +45,7 @@ class PulseLibrary:
         }
         columns["drift_time"] = lh5.Column(self.drift_times, "ns")
         for contact_id, signal in self.signals.items():
-            columns[f"waveform_{contact_id}"] = lh5.Waveforms(signal, self.time[1] - self.time[0], self.time[0], None)
+            columns[f"waveform_{contact_id}"] = lh5.Waveforms(signal, self.time[1] - self.time[0], self.time[0])
         with lh5.writing(path, KIND, VERSION) as file:
             file.attrs.update(detector=self.name, bias_V=self.bias, spacing_mm=self.spacing or 0.0)
             lh5.append_rows(file, "library", columns)

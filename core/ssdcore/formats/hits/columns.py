@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -81,6 +81,17 @@ class Table:
     """In mm, by the detector's name."""
 
 
+def parse_columns(pairs: Iterable[str]) -> dict[str, str]:
+    """For `HitFormat.columns`, from texts such as `energy=Edep`."""
+    columns = {}
+    for pair in pairs:
+        role, _, name = map(str.strip, pair.partition("="))
+        if not role or not name:
+            raise ValueError(f"A column is given by its role and its name or number, as in energy=Edep; not {pair!r}.")
+        columns[role.lower()] = name
+    return columns
+
+
 def _folded(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -95,9 +106,10 @@ def is_unit(text: str) -> bool:
 
 def split_unit(name: str) -> tuple[str, str | None]:
     """Of names such as `x (mm)`, `x/mm`, `x_mm` and `edep_in_keV`."""
-    if match := _BRACKETS.fullmatch(name.strip()):
+    name = unicodedata.normalize("NFKC", name).strip()
+    if match := _BRACKETS.fullmatch(name):
         return match[1], match[2] or None
-    match = _LAST_WORD.fullmatch(name.strip())
+    match = _LAST_WORD.fullmatch(name)
     return (match[1], match[2]) if match and is_unit(match[2]) else (name, None)
 
 

@@ -1,7 +1,6 @@
 """Any hit file as blocks of checked hits in our units, in the detector's frame."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -11,7 +10,6 @@ import numpy as np
 
 from ssdcore.formats.hits.columns import KINDS, UNITS, Block, HitFormat, Table, find_columns, known_unit, split_unit
 from ssdcore.formats.names import quoted
-from ssdcore.model.errors import ConfigWarning
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.monitor import report
 
@@ -53,6 +51,7 @@ class HitFile:
             raise FileNotFoundError(f"There is no file {path}.")
         self.assumed: set[str] = set()
         """The kinds of unit that nothing told."""
+        self.doubts: list[str] = []
         with self._table() as table:
             self._places = find_columns(table, form.columns)
             self.columns = {role: table.names[place] for role, place in self._places.items()}
@@ -64,8 +63,7 @@ class HitFile:
                 raise ValueError(f"There is no detector {quoted(str(form.detector))}. {there}")
             origin = table.origins.get(table.name, table.origins.get(str(form.detector)))
             if table.origins and origin is None and not any(form.offset):
-                message = f"None of the origins in {self.path} is named {table.name!r}. Give --offset if it needs one."
-                warnings.warn(ConfigWarning(message), stacklevel=2)
+                self.doubts.append(f"No origin in {self.path} is named {table.name!r}. Give --offset if one is needed.")
         self.origin = as_points(origin or (0.0, 0.0, 0.0))[0]
         self.offset = as_points(form.offset)[0]
 
@@ -91,7 +89,7 @@ class HitFile:
             choices = ", ".join(UNITS[kind])
             raise ValueError(f"{quoted(given or stated)} is no unit of {kind}. Give --{kind}-unit, one of {choices}.")
         if stated and known_unit(stated, kind) not in (None, unit):
-            warnings.warn(ConfigWarning(f"The file gives {name} in {stated}, but it is read in {unit}."), stacklevel=2)
+            self.doubts.append(f"The file gives {name} in {stated}, but it is read in {unit}.")
         return unit
 
     def _stated_unit(self, table: Table, role: str) -> str | None:
@@ -100,14 +98,14 @@ class HitFile:
     @property
     def description(self) -> str:
         """How the file is read, for the user to check."""
-        words = [
-            f"{role} = {name}"
-            + (f" in {self.units[role]}{' (assumed)' * (KINDS[role] in self.assumed)}" if role in self.units else "")
-            for role, name in self.columns.items()
-        ]
+        words = [f"{role} from {name}" for role, name in self.columns.items()] + ["no time"] * (
+            "time" not in self.columns
+        )
+        units = (f"{unit}{' (assumed)' * (KINDS[role] in self.assumed)}" for role, unit in self.units.items())
+        parts = [", ".join(words), f"in {', '.join(dict.fromkeys(units))}"]
         for name, shift in ("origin", self.origin), ("offset", self.offset):
-            words += [f"{name} ({', '.join(f'{value:g}' for value in shift)}) mm"] * bool(shift.any())
-        return ", ".join(words + ["no time"] * ("time" not in self.columns))
+            parts += [f"{name} ({', '.join(f'{value:g}' for value in shift)}) mm"] * bool(shift.any())
+        return "; ".join(parts)
 
     def blocks(self) -> Iterator[Array]:
         """Arrays of `HIT`, in the file's order. Steps that deposit nothing are left out."""

@@ -62,22 +62,30 @@ def _is_comment(line: str) -> bool:
     return line.lstrip('\ufeff "').startswith("#")
 
 
+def _has_numbers(line: str) -> bool:
+    """Whether it is a row, however faulty, rather than a title."""
+    return any(_NUMBER_LIKE.fullmatch(cell) for mark in _SEPARATORS[:-1] for cell in _cells(line, mark)[:2])
+
+
 def _geant4_layout(head: Sequence[str]) -> _Layout | None:
-    columns, marks = [], {"separator": ",", "vector_separator": ";"}
-    for line in head:
+    columns, marks, declared = [], {"separator": ",", "vector_separator": ";"}, 0
+    for number, line in enumerate(head):
         line = tidy(line).strip().rstrip(",;\t").strip('"')
         if match := re.fullmatch(r"#\s*column\s+(\S+)\s+(.+)", line, re.IGNORECASE):
             columns.append((match[1], match[2]))
+            declared = number
         elif match := re.fullmatch(r"#((?:vector_)?separator)\s+(\d{1,3})", line):
             marks[match[1]] = chr(int(match[2]))
     if not columns:
         return None
     # A spreadsheet saves the rows with its own separator, and leaves the declared one standing.
-    row = next((line for line in head if not _is_comment(line) and any(map(str.isdigit, line))), "")
-    fitting = (mark for mark in (marks["separator"], *_SEPARATORS) if len(_cells(row, mark)) >= len(columns))
+    rows = (n for n, line in enumerate(head) if n > declared and not _is_comment(line) and _has_numbers(line))
+    row = "".join(head[(skipped := next(rows, declared + 1)) :][:1])
     has_lists = any("vector" in kind or "[" in kind for kind, _ in columns)
+    likely = (marks["separator"],) if has_lists else _SEPARATORS
+    fitting = (mark for mark in likely if len(_cells(row, mark)) >= len(columns))
     names, separator = [name for _, name in columns], next(fitting, marks["separator"])
-    return _Layout(names, [None] * len(names), separator, 0, marks["vector_separator"] * has_lists)
+    return _Layout(names, [None] * len(names), separator, skipped, marks["vector_separator"] * has_lists)
 
 
 def _plain_layout(head: Sequence[str], given: Mapping[str, str]) -> _Layout:
@@ -106,7 +114,7 @@ def _with_units(layout: _Layout, head: Sequence[str]) -> _Layout:
         return layout
     if len(cells) != len(layout.names):
         raise ValueError(f"Line {layout.skipped + 1} has units, but not one cell for each column.")
-    return replace(layout, units=[cell.strip("()[]") or None for cell in cells], skipped=layout.skipped + 1)
+    return replace(layout, units=[cell.strip("()[]-") or None for cell in cells], skipped=layout.skipped + 1)
 
 
 def _decimal_mark(rows: Sequence[str], separator: str, places: Sequence[int]) -> str:
@@ -128,11 +136,13 @@ def _decimal_mark(rows: Sequence[str], separator: str, places: Sequence[int]) ->
 def _plain_number(cell: str, layout: _Layout) -> str:
     whole, mark, rest = cell.replace("−", "-").partition(layout.decimal)
     other = "," if layout.decimal == "." else "."
-    # A lone mark of the other kind may be a decimal one that was typed by habit.
+    # A lone mark of the other kind may be a decimal one, typed by habit: it is refused where it could be either.
     groups = f"[ '{other}]" if mark or layout.is_decimal_given or whole.count(other) > 1 else "[ ']"
     if re.fullmatch(_THOUSANDS.format(groups), whole):
         whole = re.sub(groups, "", whole)
     number = whole + "." * bool(mark) + rest
+    if not mark and not re.fullmatch(_THOUSANDS.format("[.,]"), whole):
+        whole, number = "", number.replace(",", ".")
     if other in whole or not _NUMBER.fullmatch(number):
         hint = f" Decimals are marked with {layout.decimal!r} here; --decimal settles it." if other in cell else ""
         raise ValueError(f"{quoted(cell)} is not a number.{hint}" if cell else "The cell is empty.")
@@ -215,8 +225,7 @@ def _blocks(
     size = path.stat().st_size
     with _opened(path) as (text, raw):
         first = 1 + len(list(islice(text, layout.skipped)))
-        # The first block is small, since the slow way takes it if it has comments.
-        while lines := text.readlines(_BLOCK_CHARACTERS if first > _HEAD_LINES else 2**14):
+        while lines := text.readlines(_BLOCK_CHARACTERS):
             hits, numbers = _read_quickly(lines, places, layout, record), first + np.arange(len(lines))
             if hits is None:
                 rows, found = _read_slowly(lines, first, places, layout)
