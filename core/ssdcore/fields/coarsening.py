@@ -6,7 +6,7 @@ share in the dropped node below and above it.
 """
 
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
 
 
 @inline_kernel
@@ -55,7 +55,7 @@ def restrict(start: int, stop: int, fine: Array, kept: Array, weights: Array, co
                 out[n] = line[n] + down[n] * lower[n] + up[n] * upper[n]
 
 
-@lean_kernel
+@inner_kernel
 def prolong(start: int, stop: int, coarse: Array, kept: Array, weights: Array, keep: float, fine: Array) -> None:
     """fine = keep·fine + the interpolated `coarse`. Shapes and range as in `restrict`."""
     outer, count = len(fine) > 1, fine.shape[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ssdcore.fields.discretisation import Discretisation
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, int64, kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, kernel
 
 AWAY_FROM_CONDUCTORS, IN_CRYSTAL = 64, 128
 """Bits of a node's links, above the six for its edges."""
@@ -35,7 +35,7 @@ def _offset(index: int, count: int, stride: int, side: int) -> int:
     return (stride if index + 1 < count else -index * stride) if side else 0
 
 
-@lean_kernel
+@inner_kernel
 def neighbours(links: Array, node: int, found: Array) -> int:
     """Fills `found`. Diagonal steps count where no conductor can be in the way: without them, every valley that runs
     askew to the grid would be a row of pits.
@@ -76,14 +76,14 @@ def label_parts(links: Array, member: Array, labels: Array) -> int:
     return parts
 
 
-@lean_kernel
+@inner_kernel
 def _push(heap: Array, size: int, node: int, height: Array) -> None:
     while size and height[heap[(size - 1) >> 1]] > height[node]:
         heap[size], size = heap[(size - 1) >> 1], (size - 1) >> 1
     heap[size] = node
 
 
-@lean_kernel
+@inner_kernel
 def _pop(heap: Array, size: int, height: Array) -> int:
     """`size` is that after the lowest node has gone."""
     lowest, last, at = heap[0], heap[size], 0

@@ -7,7 +7,7 @@ from ssdcore.fields.grid import TICKS, count, is_cylindrical, replaced, step, st
 from ssdcore.fields.scene import CRYSTAL
 from ssdcore.geometry.queries import NOBODY, dot, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, int64, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel
 
 Index = tuple[int, int, int]
 
@@ -45,7 +45,7 @@ def _next_sample(
     return 0.0, 0.0, -1
 
 
-@lean_kernel
+@inner_kernel
 def derivative(nodes: Nodes, u: Array, potentials: Array, here: Index, axis: int, region: int) -> float:
     """Of the parabola through the node and the two nearest values on the region's side. At r = 0, outwards."""
     frame = nodes.frame

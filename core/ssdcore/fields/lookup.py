@@ -12,7 +12,7 @@ import numpy as np
 
 from ssdcore.geometry.queries import NOBODY, first_entry
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 _BINS = 4096
 
@@ -156,7 +156,7 @@ def corner_point(locator: Locator, cell: Cell, p: Vector, di: int, dj: int, dk: 
     return first * cos, first * sin, third
 
 
-@lean_kernel
+@inner_kernel
 def _field_on_this_side(tables: Tables, cell: Cell, p: Vector, otherwise: Vector) -> Vector:
     """From the corners that no contact hides from the point."""
     total, first, second, third = 0.0, 0.0, 0.0, 0.0

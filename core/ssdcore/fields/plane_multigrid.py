@@ -11,7 +11,7 @@ from ssdcore.fields.grid import Grid
 from ssdcore.fields.network import Network
 from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, kernel, lean_kernel
 
 KEPT, DROPPED = 0, 1
 # A level's coefficients: for both sets of lines, then from each dropped line to its neighbours.
@@ -98,7 +98,7 @@ def _solve_lines(coefficients: Array, vectors: Array, which: int, first: bool) -
             row[c] += link[c] * pivot[c] * after[c]
 
 
-@lean_kernel
+@inner_kernel
 def _descend(coefficients: Array, vectors: Array, source: Array) -> None:
     """Smooths from zero, and leaves the kept lines' residual in `source`."""
     for i in range(len(source)):
@@ -110,7 +110,7 @@ def _descend(coefficients: Array, vectors: Array, source: Array) -> None:
     _solve_lines(coefficients, vectors, DROPPED, False)
 
 
-@lean_kernel
+@inner_kernel
 def _residual(coefficients: Array, vectors: Array, out: Array) -> None:
     for i in range(len(out)):
         row, left, right, beside = out[i], coefficients[LEFT, i], coefficients[RIGHT, i], vectors[SOLUTION + DROPPED, i]
@@ -119,7 +119,7 @@ def _residual(coefficients: Array, vectors: Array, out: Array) -> None:
             row[c + 1] = left[c + 1] * beside[c + 1] + right[c] * beside[c]
 
 
-@lean_kernel
+@inner_kernel
 def _ascend(coefficients: Array, vectors: Array, correction: Array, out: Array) -> None:
     for i in range(len(correction)):
         row, change = vectors[SOLUTION + KEPT, i], correction[i]

@@ -23,7 +23,7 @@ from ssdcore.fields.scene import CRYSTAL, MEDIUM
 from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, int64, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel
 
 MIXED = -2
 NEAR = 1.001
@@ -40,7 +40,7 @@ class Matter(NamedTuple):
     """A node this near a surface is on it."""
 
 
-@lean_kernel
+@inner_kernel
 def region_at(matter: Matter, p: Vector, tolerance: float) -> int:
     distance, normal, region = nearest(matter.dielectrics, p, 2.0 * matter.touch)
     inside = distance <= ON_SURFACE
@@ -144,7 +144,7 @@ def classify_cells(
                 cell_region[i, j, k] = found
 
 
-@lean_kernel
+@inner_kernel
 def along_line(matter: Matter, p: Vector, q: Vector, eye: Vector, own: int, hidden: bool, target: int) -> Vector:
     """The means of ε and of 1/ε from p to q, and the share that lies in the `target` region.
 
@@ -165,7 +165,7 @@ def along_line(matter: Matter, p: Vector, q: Vector, eye: Vector, own: int, hidd
     return mean, inverse, share
 
 
-@lean_kernel
+@inner_kernel
 def _mixed_octant(
     frame: Array, matter: Matter, c: Vector, half: Vector, own: int, hidden: bool, target: int
 ) -> tuple[Vector, float]:

@@ -17,7 +17,7 @@ from ssdcore.geometry.queries import NOBODY, dot, first_entry, nearest, shifted
 from ssdcore.geometry.solid import row
 from ssdcore.model.detector import SURFACE_TOLERANCE
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
 from ssdcore.runtime.threads import in_ranges
 
 
@@ -39,7 +39,7 @@ def _from_corner(locator: Locator, cell: Cell, corner: int) -> Vector:
     return first, second * radius, (cell.w - (corner & 1)) / locator.inverse_widths[2, cell.k]
 
 
-@lean_kernel
+@inner_kernel
 def _one_sided(
     locator: Locator, nodes: Nodes, matter: Matter, u: Array, potentials: Array, cell: Cell, p: Vector, region: int
 ) -> tuple[float, Vector]:

@@ -4,7 +4,7 @@ Sums are over differences of potential, which stay exact in float32 however uneq
 """
 
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
 
 
 @inline_kernel
@@ -13,7 +13,7 @@ def _add_pair(out: Array, here: Array, g_below: Array, below: Array, g_above: Ar
         out[n] += g_below[n] * (below[n] - here[n]) + g_above[n] * (above[n] - here[n])
 
 
-@lean_kernel
+@inner_kernel
 def inflow(g: Array, grounding: Array, u: Array, i: int, plane: Array) -> None:
     """−A·u in one plane. Loops run over the plane as one line, since rows are too short to vectorise well."""
     n0, n1, n2 = u.shape
@@ -55,7 +55,7 @@ def _add(out: Array, given: Array) -> None:
         flat_out[n] += flat_given[n]
 
 
-@lean_kernel
+@inner_kernel
 def _defect_in_plane(g: Array, grounding: Array, u: Array, source: Array, i: int, fresh: bool, out: Array) -> None:
     """If `fresh`, u is set to 0 in this plane, and taken to be 0 around it."""
     if fresh:
@@ -80,7 +80,7 @@ def crosswise(g: Array, grounding: Array, i: int, j: int, k: int) -> float:
     return float(grounding[i, j, k]) + g[0, i, j, k] + g[0, i - 1, j, k] + g[2, i, j, k] + g[2, i, j, k - 1]
 
 
-@lean_kernel
+@inner_kernel
 def invert_pole(g: Array, grounding: Array, inverse: Array) -> None:
     for k in range(inverse.shape[2]):
         diagonal = 0.0
@@ -150,7 +150,7 @@ def relax_points(
                 here[k] = here[k] + change if k & 1 == parity else here[k]
 
 
-@lean_kernel
+@inner_kernel
 def _solve_chains(g: Array, pivot: Array, x: Array) -> None:
     for j in range(len(x)):
         row, factor, before, link = x[j], pivot[j], x[j - 1], g[j - 1]
@@ -193,7 +193,7 @@ def factor_lines(g: Array, grounding: Array, pivot: Array, spike: Array, work: A
                     plane[j, k] *= scale
 
 
-@lean_kernel
+@inner_kernel
 def relax_lines(
     start: int,
     stop: int,

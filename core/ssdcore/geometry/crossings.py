@@ -9,7 +9,7 @@ import math
 from ssdcore.geometry.distances import local, turned
 from ssdcore.geometry.program import BOX, EDGE, END, KIND, PRISM, SIZES, SPHERE, TORUS, WEDGE
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 _SLACK = 1e-7
 
@@ -35,7 +35,7 @@ def _radius(p: Vector, d: Vector, t: float) -> float:
     return math.sqrt((p[0] + t * d[0]) ** 2 + (p[1] + t * d[1]) ** 2)
 
 
-@lean_kernel
+@inner_kernel
 def _turned_edge(p: Vector, d: Vector, r: float, z: float, dr: float, dz: float, after: float, best: float) -> float:
     """The cone that an edge of a profile sweeps, and the planes through its ends."""
     z_first, z_last = p[2] + after * d[2] - z, p[2] + best * d[2] - z
@@ -71,7 +71,7 @@ def _tube_gap(p: Vector, d: Vector, t: float, centre: float, radius: float) -> f
     return math.sqrt((_radius(p, d, t) - centre) ** 2 + (p[2] + t * d[2]) ** 2) - radius
 
 
-@lean_kernel
+@inner_kernel
 def _tube(p: Vector, d: Vector, centre: float, radius: float, after: float, best: float) -> float:
     """Steps no farther than the surface is away, then bisects."""
     length = math.sqrt(d[0] * d[0] + d[1] * d[1] + d[2] * d[2])
@@ -106,7 +106,7 @@ def _torus(code: Array, sizes: int, p: Vector, d: Vector, after: float, best: fl
     return best
 
 
-@lean_kernel
+@inner_kernel
 def primitive_crossing(code: Array, at: int, p: Vector, d: Vector, after: float, best: float) -> float:
     p, d = local(code, at, p[0], p[1], p[2]), turned(code, at, d[0], d[1], d[2])
     kind, sizes = code[at + KIND], at + SIZES

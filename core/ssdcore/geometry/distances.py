@@ -4,7 +4,7 @@ import math
 
 from ssdcore.geometry.program import BOX, EDGE, END, KIND, MATRIX, OFFSET, PRISM, SCALE, SIZES, SPHERE, TORUS, WEDGE
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 Slope2 = tuple[float, float, float]
 Slope3 = tuple[float, float, float, float]
@@ -134,7 +134,7 @@ def _extruded(code: Array, at: int, x: float, y: float, z: float) -> Slope3:
     return distance, a * gx, a * gy, math.copysign(b, z)
 
 
-@lean_kernel
+@inner_kernel
 def primitive_distance(code: Array, at: int, x: float, y: float, z: float) -> Slope3:
     """Exact, except for a stretched primitive: then it is too small, and its gradient shorter than 1."""
     x, y, z = local(code, at, x, y, z)

@@ -18,7 +18,7 @@ from ssdcore.geometry.program import (
     UNION,
 )
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, lean_kernel, stack_floats
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, stack_floats
 
 NOBODY = -1
 _FRAME = 6
@@ -48,7 +48,7 @@ def _box_distance(code: Array, at: int, p: Vector) -> float:
     return math.sqrt(squared)
 
 
-@lean_kernel
+@inner_kernel
 def nearest(code: Array, p: Vector, reach: float) -> tuple[float, Vector, int]:
     """The signed distance (negative inside), its gradient (the outward normal), and the nearest surface's owner.
 
@@ -92,7 +92,7 @@ def nearest(code: Array, p: Vector, reach: float) -> tuple[float, Vector, int]:
             return distance, (gx, gy, gz), int(owner)
 
 
-@lean_kernel
+@inner_kernel
 def owner_at(code: Array, p: Vector, tolerance: float) -> int:
     """The owner of a shape that holds the point or comes within about `tolerance` of it; otherwise `NOBODY`."""
     # A small distance is only a bound. Walking there shows whether a surface really is so near.
@@ -107,7 +107,7 @@ def owner_at(code: Array, p: Vector, tolerance: float) -> int:
     return NOBODY
 
 
-@lean_kernel
+@inner_kernel
 def next_crossing(code: Array, p: Vector, d: Vector, after: float) -> float:
     """The least t in (after, 1) at which p + t·d may cross some primitive's surface; otherwise 1."""
     length = math.sqrt(dot(d, d))
@@ -138,7 +138,7 @@ def _just_before(d: Vector) -> float:
     return -2.0 * OVERCUT / math.sqrt(dot(d, d))
 
 
-@lean_kernel
+@inner_kernel
 def first_entry(code: Array, p: Vector, q: Vector) -> tuple[float, int]:
     """The fraction of the way from p, outside, to q at which a shape is first met, sheets included, and its owner.
 
@@ -158,7 +158,7 @@ def first_entry(code: Array, p: Vector, q: Vector) -> tuple[float, int]:
     return math.inf, NOBODY
 
 
-@lean_kernel
+@inner_kernel
 def first_exit(code: Array, p: Vector, q: Vector) -> float:
     """The fraction of the way from p, inside, to q at which the shapes are first left; inf if they are not."""
     d = between(p, q)

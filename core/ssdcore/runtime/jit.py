@@ -92,17 +92,12 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def inline_kernel(function: Function) -> Function:
-    """A lean kernel that is folded into its callers."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
 def inner_kernel(function: Function) -> Function:
     """A lean kernel that only kernels may call. Without an entry from Python or a cache, it compiles a third faster."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
-def inner_inline_kernel(function: Function) -> Function:
+def inline_kernel(function: Function) -> Function:
     """An inner kernel that is folded into its callers."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 

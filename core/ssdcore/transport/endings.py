@@ -6,7 +6,7 @@ from typing import Any
 from ssdcore.geometry.queries import NOBODY, nearest, owner_at, shifted
 from ssdcore.model.detector import TOUCH_DISTANCE
 from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.transport.layer import Layer
 from ssdcore.transport.medium import IN_LITHIUM, IN_SHAPE, Medium, Traps
 from ssdcore.transport.mobilities import ELECTRON
@@ -73,7 +73,7 @@ def _doped_contact(layer: Layer, walls: Walls, p: Vector) -> tuple[Vector, int]:
     return settled(walls.crystal, foot, p), owner_at(walls.conductors, foot, TOUCH_DISTANCE)
 
 
-@inner_inline_kernel
+@inline_kernel
 def judge(medium: Medium, species: int, carrier: Any, spot: Spot, is_stuck: bool) -> None:
     """Give the carrier its ending if it has come to one."""
     walls, settings, volume = medium.walls, medium.volumes.settings, spot.volume

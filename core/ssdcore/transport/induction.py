@@ -13,7 +13,7 @@ import numpy as np
 from ssdcore.fields.lookup import Cell, Tables, locate, weighting_at
 from ssdcore.geometry.queries import NOBODY, between, shifted
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.transport.records import COLLECTED, NO_ROOM, THROUGH_LITHIUM, Settings, get
 from ssdcore.transport.surfaces import length
 
@@ -29,7 +29,7 @@ _DELAYS = _QUANTILES / _QUANTILES.std()
 """A blurred carrier is the mean of copies that are late by so many standard deviations."""
 
 
-@inner_inline_kernel
+@inline_kernel
 def _sag(line: Array, inverse_widths: Array, cell: int, fraction: float) -> float:
     """What a parabola adds to the straight line across this cell; nothing at a kink, as beside a contact."""
     if abs(line[cell + 1] - line[cell]) < _FAINT or not 0 < cell < len(line) - 2:
@@ -41,7 +41,7 @@ def _sag(line: Array, inverse_widths: Array, cell: int, fraction: float) -> floa
     return 2.0 * left * right / (left + right) * fraction * (fraction - 1.0) if left * right > 0.0 else 0.0
 
 
-@inner_inline_kernel
+@inline_kernel
 def _weighting(tables: Tables, cell: Cell, contact: int) -> float:
     """With its curvature along the first and the last axis, or the current would ripple from cell to cell."""
     values, inverse_widths = tables.weighting, tables.locator.inverse_widths
@@ -103,7 +103,7 @@ def read_track(tables: Tables, contacts: Array, carrier: Any, every_knot: bool, 
     return count
 
 
-@inner_inline_kernel
+@inline_kernel
 def _accumulate(readings: Array, count: int, column: int, size: float) -> None:
     """Turn a column of weighting potentials into the induced charge, the integral of q·dW, and give it slopes."""
     before, total, rise = readings[0, column], 0.0, 0.0

@@ -15,7 +15,7 @@ from ssdcore.model.detector import Detector, Semiconductor
 from ssdcore.model.drift import InactiveLayerMobility
 from ssdcore.model.lithium import LithiumLayer
 from ssdcore.runtime.arrays import Array, Vector, as_points
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.transport.mobilities import ELECTRON, HOLE
 from ssdcore.transport.surfaces import as_vector
 
@@ -138,7 +138,7 @@ def make_layer(detector: Detector, bounds: Array) -> Layer:
     )
 
 
-@inner_inline_kernel
+@inline_kernel
 def _at_depth(layer: Layer, line: int, depth: float) -> tuple[float, float]:
     """A line of `by_depth`, and its slope."""
     position = min(max(depth, 0.0) / layer.reach, 1.0) * _DEPTHS

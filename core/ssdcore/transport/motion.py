@@ -5,7 +5,7 @@ import math
 from ssdcore.fields.lookup import Cell, Locator, Tables, cell_widths, field_at, locate
 from ssdcore.geometry.queries import NOBODY, dot, shifted
 from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inner_inline_kernel
+from ssdcore.runtime.jit import inline_kernel
 from ssdcore.transport.layer import layer_at
 from ssdcore.transport.medium import Medium
 from ssdcore.transport.surfaces import ZERO, scaled
@@ -16,7 +16,7 @@ NEUTRAL_FIELD = 0.1
 """V/mm. A weaker field marks undepleted material."""
 
 
-@inner_inline_kernel
+@inline_kernel
 def cell_sizes(locator: Locator, cell: Cell) -> tuple[float, float]:
     """A cell's least width, and its middle one, which is small only where the grid has something to resolve."""
     a, b, c = cell_widths(locator, cell)
@@ -24,7 +24,7 @@ def cell_sizes(locator: Locator, cell: Cell) -> tuple[float, float]:
     return least, middle if middle < math.inf else least
 
 
-@inner_inline_kernel
+@inline_kernel
 def motion(
     medium: Medium, tables: Tables, species: int, near_lithium: bool, volume: int, cloud_field: Vector, p: Vector
 ) -> tuple[Vector, Vector, Cell]:

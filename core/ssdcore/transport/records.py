@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inner_inline_kernel
+from ssdcore.runtime.jit import inline_kernel
 
 MOVING, COLLECTED, THROUGH_LITHIUM, NO_FIELD, CORNERED, STOPPED, DECAYED, SURFACE_TRAPPED, TIMEOUT = range(9)
 NO_ROOM = -1
@@ -103,11 +103,11 @@ No surface is nearer than `clearance`. `pressed` says that the carrier lies agai
 """
 
 
-@inner_inline_kernel
+@inline_kernel
 def get(vector: Any) -> Vector:
     return vector[0], vector[1], vector[2]
 
 
-@inner_inline_kernel
+@inline_kernel
 def put(vector: Any, value: Vector) -> None:
     vector[0], vector[1], vector[2] = value

@@ -2,7 +2,7 @@
 
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.transport.surfaces import (
     CONDUCTOR,
     FREE,
@@ -16,7 +16,7 @@ _ADHESION = 0.05
 """A surface may fall away by this share of a move's length and still hold the carrier."""
 
 
-@inner_inline_kernel
+@inline_kernel
 def sliding(v: Vector, blocked: Vector) -> Vector:
     return shifted(v, blocked, -max(0.0, dot(v, blocked)))
 

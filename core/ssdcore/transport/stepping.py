@@ -7,7 +7,7 @@ from ssdcore.fields.lookup import Tables, locate
 from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, nearest, next_crossing, owner_at, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.transport.endings import LEAST_REACH, judge, trapping
 from ssdcore.transport.layer import layer_at
 from ssdcore.transport.medium import IN_SHAPE, Medium
@@ -91,7 +91,7 @@ def _clearance(walls: Walls, p: Vector, v: Vector) -> tuple[float, float]:
     return min(outside, -inside), min(to_conductor, max(-inside, 0.0) / max(dot(v, outwards), 1e-300))
 
 
-@inner_inline_kernel
+@inline_kernel
 def _survey(medium: Medium, tables: Tables, species: int, diffuses: bool, carrier: Any) -> Spot:
     p, layer, volumes = get(carrier.place), medium.layer, medium.volumes
     volume = owner_at(volumes.code, p, 0.0) if len(volumes.settings) else NOBODY
@@ -122,7 +122,7 @@ def _survey(medium: Medium, tables: Tables, species: int, diffuses: bool, carrie
     )
 
 
-@inner_inline_kernel
+@inline_kernel
 def _longest_step(walls: Walls, carrier: Any, spot: Spot, reach: float, h: float) -> float:
     """At most h: what the last step's error, the grid, the traps and the next surface allow."""
     per_mm = 1.0 / (spot.speed + 1e-300)
@@ -141,7 +141,7 @@ def _longest_step(walls: Walls, carrier: Any, spot: Spot, reach: float, h: float
     return h
 
 
-@inner_inline_kernel
+@inline_kernel
 def _runge_kutta(
     medium: Medium, tables: Tables, species: int, carrier: Any, spot: Spot, h: float
 ) -> tuple[float, Vector]:
@@ -174,7 +174,7 @@ def _runge_kutta(
     return h, ZERO
 
 
-@inner_inline_kernel
+@inline_kernel
 def _way_clear(medium: Medium, carrier: Any, spot: Spot, h: float, move: Vector) -> tuple[int, float, Vector, Vector]:
     """What ends the move, the fraction of it that is made, the move itself as a surface bends it, and the normal."""
     walls, volumes, p, distance = medium.walls, medium.volumes, spot.p, length(move)
@@ -195,14 +195,14 @@ def _way_clear(medium: Medium, carrier: Any, spot: Spot, h: float, move: Vector)
     return kind, fraction, move, normal
 
 
-@inner_inline_kernel
+@inline_kernel
 def _time_fraction(fraction: float, lead: Vector, move: Vector) -> float:
     """When a step that starts as `lead` and makes `move` in all has come this fraction of its way."""
     first = min(1.9, max(0.1, dot(lead, move) / (dot(move, move) + 1e-300)))
     return 2.0 * fraction / (first + math.sqrt(first * first + 4.0 * (1.0 - first) * fraction))
 
 
-@inner_inline_kernel
+@inline_kernel
 def _diffuse(medium: Medium, carrier: Any, spot: Spot, h: float, normal: Vector) -> bool:
     """Give the carrier a random kick. Returns whether it crossed a periodic side."""
     walls, p, wrapped = medium.walls, get(carrier.place), False

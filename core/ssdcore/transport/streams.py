@@ -6,33 +6,33 @@ from typing import Any
 import numpy as np
 
 from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 # The increment and multipliers of the SplitMix64 generator.
 _GOLDEN, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-@inner_inline_kernel
+@inline_kernel
 def _scrambled(bits: Any) -> Any:
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND
     return bits ^ (bits >> np.uint64(31))
 
 
-@inner_inline_kernel
+@inline_kernel
 def branch(key: Any, index: int) -> Any:
     """The key of one of the independent streams under `key`."""
     return _scrambled(_scrambled(key + _GOLDEN) + np.uint64(index) * _GOLDEN)
 
 
-@inner_inline_kernel
+@inline_kernel
 def uniform(carrier: Any) -> float:
     """The next number in [0, 1) of this carrier's stream."""
     carrier.stream += _GOLDEN
     return np.int64(_scrambled(carrier.stream) >> np.uint64(11)) * 2.0**-53
 
 
-@inner_inline_kernel
+@inline_kernel
 def _normal_pair(carrier: Any) -> tuple[float, float]:
     while True:
         x, y = 2.0 * uniform(carrier) - 1.0, 2.0 * uniform(carrier) - 1.0

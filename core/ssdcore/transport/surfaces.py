@@ -12,7 +12,7 @@ from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import TOUCH_DISTANCE, Detector
 from ssdcore.model.world import World
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inner_inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 FREE, CONDUCTOR, BARE, SEAM = range(4)
 """What ends a move. A seam is a periodic side, where the crystal goes on at the opposite one."""
@@ -83,22 +83,22 @@ def make_walls(detector: Detector, region: Solid) -> Walls:
     )
 
 
-@inner_inline_kernel
+@inline_kernel
 def scaled(v: Vector, factor: float) -> Vector:
     return factor * v[0], factor * v[1], factor * v[2]
 
 
-@inner_inline_kernel
+@inline_kernel
 def length(v: Vector) -> float:
     return math.sqrt(dot(v, v))
 
 
-@inner_inline_kernel
+@inline_kernel
 def unit(v: Vector) -> Vector:
     return scaled(v, 1.0 / math.sqrt(dot(v, v) + 1e-300))
 
 
-@inner_inline_kernel
+@inline_kernel
 def _box(walls: Walls, p: Vector, axis: int) -> tuple[int, float]:
     index = int(min(_BOXES - 1.0, max(0.0, (p[axis] - walls.corner[axis]) * walls.per_mm[axis])))
     return index, walls.corner[axis] + (index + 0.5) / walls.per_mm[axis]
@@ -142,7 +142,7 @@ def covering(conductors: Array, p: Vector, outwards: Vector) -> int:
     return owner if owner != NOBODY else owner_at(conductors, p, 3.0 * SKIN)
 
 
-@inner_inline_kernel
+@inline_kernel
 def _wrapped(value: float, outwards: float, low: float, period: float) -> float:
     side = low + period if outwards > 0.0 else low
     crosses = period > 0.0 and abs(outwards) > 0.5 and abs(value - side) < 2.0 * SKIN

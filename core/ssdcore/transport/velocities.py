@@ -10,7 +10,7 @@ from ssdcore.geometry.queries import dot
 from ssdcore.geometry.solid import row
 from ssdcore.model.detector import Detector
 from ssdcore.runtime.arrays import Array, Vector, as_points
-from ssdcore.runtime.jit import inner_inline_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, lean_kernel
 from ssdcore.transport.layer import local_mobility
 from ssdcore.transport.mobilities import (
     CUBIC,
@@ -35,21 +35,21 @@ _SPARE_BITS = 52 - ROW_BITS
 _FIRST_ROW = (1023 + LOWEST_OCTAVE) << ROW_BITS
 
 
-@inner_inline_kernel
+@inline_kernel
 def table_row(squared: float) -> tuple[int, float]:
     """The row for a field of this squared strength, and the fraction of the way to the next."""
     bits = np.float64(min(squared, _HIGHEST) if squared > _LOWEST else _LOWEST).view(np.int64)
     return (bits >> _SPARE_BITS) - _FIRST_ROW, (bits & (2**_SPARE_BITS - 1)) * 2.0**-_SPARE_BITS  # type: ignore[return-value]
 
 
-@inner_inline_kernel
+@inline_kernel
 def table_entry(rows: Array, species: int, at: tuple[int, float], column: int) -> float:
     index = np.uint64(at[0])
     low = rows[species, index, column]
     return low + at[1] * (rows[species, index + np.uint64(1), column] - low)
 
 
-@inner_inline_kernel
+@inline_kernel
 def _cubic(rows: Array, axes: Array, species: int, field: Vector, squared: float) -> Vector:
     at = table_row(squared)
     x, y, z = dot(row(axes, 0), field), dot(row(axes, 1), field), dot(row(axes, 2), field)
@@ -66,7 +66,7 @@ def _cubic(rows: Array, axes: Array, species: int, field: Vector, squared: float
     )
 
 
-@inner_inline_kernel
+@inline_kernel
 def _over_valleys(mobilities: Mobilities, field: Vector, squared: float) -> Vector:
     """Both electron models sum weight·γ·E over the valleys, with weights of the form even + uneven/total."""
     rows, valleys = mobilities.rows, mobilities.valleys
@@ -94,7 +94,7 @@ def _over_valleys(mobilities: Mobilities, field: Vector, squared: float) -> Vect
     return even[0] + uneven[0] / total, even[1] + uneven[1] / total, even[2] + uneven[2] / total
 
 
-@inner_inline_kernel
+@inline_kernel
 def velocity_in(mobilities: Mobilities, species: int, field: Vector) -> Vector:
     squared = dot(field, field) + 1e-100
     if species == HOLE or mobilities.electron_law == CUBIC:
