@@ -19,7 +19,10 @@ from ssdcore.studies.template import Template
 
 LIMITS = ("depletion voltage", "weakest field", "boule's length")
 _STARTS = 4
-_CONFIRMATIONS = 6
+_POLISHES = 4
+_CONFIRMATIONS = 8
+BINDS = 0.01
+"""A limit binds if less than this share of it is left."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,21 +177,39 @@ class Search:
                 self.climb(start, 0.2, none, 16 * size)
         if starts:
             with stage(0.85, 1.0):
-                self.climb(self.ranked(none)[0], 0.05, none, 16 * size)
+                self.polish(none, 0.05)
+
+    def polish(self, reserve: Array, reach: float) -> None:
+        """Climbs from the best design until that gains nothing: one climb can end early, at a kink of a limit."""
+        for turn in range(_POLISHES):
+            before = self.at(start := self.ranked(reserve)[0])
+            with stage(1 - 0.5**turn, 1 - 0.5 ** (turn + 1)):
+                self.climb(start, reach, reserve, 16 * len(start))
+            after = self.at(self.ranked(reserve)[0])
+            if not after.mass > 1.002 * before.mass:
+                return
 
     def confirmed(self) -> Design:
-        """The best design at `fine` quality. Where that breaks a limit, the search goes on with more in reserve."""
-        reserve, size = np.zeros(len(LIMITS)), len(self.task.parameters) + 1
+        """The best design at `fine` quality. The limits are moved by what the two grids differ, until they agree."""
+        reserve, checked = np.zeros(len(LIMITS)), list[Design]()
         for turn in range(_CONFIRMATIONS):
-            point = self.ranked(reserve)[0]
-            if (draft := self.at(point)).margins.min() < -0.02:
-                return draft
-            with stage(1 - 0.5**turn, 1 - 0.75 * 0.5**turn):
-                report(0.0, "Confirming at fine quality")
-                fine = self.task.design(point, "fine")
-            if fine.is_feasible:
+            draft = self.at(point := self.ranked(reserve)[0])
+            if (draft.margins - reserve).min() < -0.02:
+                checked += [] if checked else [draft]
                 break
-            reserve = np.where(fine.margins < 0, draft.margins - fine.margins + 5e-4 * 2**turn, reserve)
-            with stage(1 - 0.75 * 0.5**turn, 1 - 0.5 ** (turn + 1)):
-                self.climb(point, 0.02, reserve, 8 * size)
-        return fine
+            with stage(1 - 0.7**turn, 1 - 0.7 ** (turn + 1)):
+                report(0.0, "Confirming at fine quality")
+                checked.append(fine := self.task.design(point, "fine"))
+                if fine.detector is None:
+                    break
+                gap = draft.margins - fine.margins
+                # Only a limit that held the search back can have cost any mass.
+                is_wasted = (draft.margins - reserve < BINDS) & (reserve - gap > BINDS / 2)
+                if fine.is_feasible and not is_wasted.any():
+                    break
+                short = gap + 3e-4 * 2**turn
+                reserve = np.where(fine.margins < 0, short, np.where(is_wasted, gap, reserve))
+                self.climb(point, 0.05, reserve, 12 * len(point))
+                if not self.at(self.ranked(reserve)[0]).mass > 0.997 * draft.mass:
+                    self.polish(reserve, 0.1)
+        return max(checked[::-1], key=lambda design: design.mass if design.is_feasible else 0.0)

@@ -14,12 +14,9 @@ from ssdcore.formats.ssd.parameters import Parameter
 from ssdcore.model.boule import MeasuredCurve
 from ssdcore.model.detector import Detector
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report, stage
-from ssdcore.studies.cut_search import LIMITS, Design, Search, Task
+from ssdcore.studies.cut_search import BINDS, LIMITS, Design, Search, Task
 from ssdcore.studies.stock import Stock, stock_for
 from ssdcore.studies.template import Template, column_name, with_unit
-
-_BINDS = 0.01
-"""A limit binds if less than this share of it is left."""
 
 
 class NoFeasibleCut(ValueError):
@@ -99,7 +96,7 @@ def _refusal(task: Task, designs: list[Design]) -> NoFeasibleCut:
         return NoFeasibleCut(f"No design in these ranges can be solved. The first says: {designs[0].notes[0]}")
     closest = max(valid, key=lambda design: np.minimum(design.margins, 0).sum())
     never = np.max([design.margins for design in valid], axis=0) < 0
-    binding = tuple(np.array(LIMITS)[never if never.any() else closest.margins < _BINDS].tolist())
+    binding = tuple(np.array(LIMITS)[never if never.any() else closest.margins < BINDS].tolist())
     # An undepleted crystal has no field to speak of, so that limit adds nothing.
     binding = binding[:1] if binding[:2] == LIMITS[:2] and not any(each.weakest_field for each in valid) else binding
     bias = closest.detector.bias  # type: ignore[union-attr]
@@ -120,9 +117,9 @@ def _refusal(task: Task, designs: list[Design]) -> NoFeasibleCut:
 
 
 def _binding(task: Task, best: Design) -> tuple[str, ...]:
-    names = [name for name, margin in zip(LIMITS, best.margins, strict=True) if margin < _BINDS]
+    names = [name for name, margin in zip(LIMITS, best.margins, strict=True) if margin < BINDS]
     for p, share in zip(task.parameters, task.shares(best.values).tolist(), strict=True):
-        names += [f"{'lowest' if share < 0.5 else 'highest'} {p.name}"] * (abs(share - 0.5) > 0.5 - _BINDS / 2)
+        names += [f"{'lowest' if share < 0.5 else 'highest'} {p.name}"] * (abs(share - 0.5) > 0.5 - BINDS / 2)
     return tuple(names)
 
 
@@ -165,6 +162,14 @@ def cut_crystal(
         report(1.0, "Cut")
     tried = tuple(search.tried[key] for search in searches for key in sorted(search.tried))
     best, task = max(answers, key=lambda answer: answer[0].mass if answer[0].is_feasible else 0.0)
+    if best.detector is None and any(design.is_feasible for design in tried):
+        raise ValueError(f"The best design cannot be confirmed at fine quality: {best.notes[0]}")
     if not best.is_feasible or best.detector is None:
         raise _refusal(task, [design for design, _ in answers] + [each for each in tried if not each.is_feasible])
-    return Cut(best, best.detector, task.stock, parameters, _binding(task, best), tried, (*notes, *best.notes))
+    binding, heaviest = _binding(task, best), max((d.mass for d in tried if d.is_feasible), default=0.0)
+    if parameters and not binding:
+        notes.append(
+            "No limit binds, so a heavier design may lie nearby, unless the geometry turns invalid there"
+            f" ({heaviest:.1f} g passed at draft quality). Narrow the ranges around this one, and cut again."
+        )
+    return Cut(best, best.detector, task.stock, parameters, binding, tried, (*notes, *best.notes))
