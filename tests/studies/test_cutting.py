@@ -88,3 +88,10 @@ def test_where_nothing_is_feasible_the_limit_that_binds_is_named(options, bindin
 def test_bad_tasks_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         cut_crystal(Template(SLAB), **{"boule": BOULE} | options)
+
+
+def test_the_weakest_field_in_a_corner_does_not_hang_on_the_grid():
+    detector = ssdcore.load(EXAMPLE, {"radius": 45, "height": 110, "well_gap": 33})
+    draft, normal = (ssdcore.solve(detector, quality=quality).weakest_field for quality in ("draft", "normal"))
+    assert draft.position == pytest.approx((43, 0, 108), abs=0.01)
+    assert draft.strength == pytest.approx(normal.strength, rel=0.03)

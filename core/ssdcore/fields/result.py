@@ -195,7 +195,7 @@ class Fields:
     def weakest_field(self) -> WeakestField:
         """In the bulk: away from surfaces, since the field vanishes in every corner that one contact covers."""
         diode, state = self._diode, self._state
-        nodes = self._study.deep_nodes(diode)
+        nodes, shallow, rim = self._study.deep_nodes(diode)
         if not len(nodes):
             return WeakestField(0.0, (math.nan,) * 3)
         strengths = np.linalg.norm(self._sampler.gradient.reshape(-1, 3)[nodes], axis=1)
@@ -204,6 +204,12 @@ class Fields:
             least = np.where(diode.doping.in_bulk, state.fraction, 1.0)
             neutral = np.flatnonzero(least <= least.min() + 1e-3)
             strength, node = 0.0, neutral[len(neutral) // 2] if least.min() < 0.99 else node
+        elif len(rim):
+            rim = rim[np.argsort(np.linalg.norm(self._sampler.gradient.reshape(-1, 3)[shallow], axis=1))[:300]]
+            if (at_rim := np.linalg.norm(self.electric_field(rim), axis=1)).min() < strength:
+                (x, y, z), grid = rim[at_rim.argmin()].tolist(), diode.wedge.grid
+                is_round = grid.cylindrical and not grid.has_pole
+                return WeakestField(float(at_rim.min()), (math.hypot(x, y), 0.0, z) if is_round else (x, y, z))
         return WeakestField(strength, diode.wedge.grid.position(node))
 
     @lazy
