@@ -8,6 +8,7 @@ from ssdcore.formats.reports import table_text
     ("text", "error"),
     [
         ("500,20.5\n1500,4", None),
+        ("Voltage (K V),remark,C (P F),error\n0.5,ok,20.5,\n1.5,run 2,4,", None),
         ("500 20.5 0.2\n1500 4 0.1", [0.2, 0.1]),
         ("Run 7, cold\n\nU (kV);C (nF)\n0,5;0,0205\n1,5;0,004\n", None),
         ("capacitance_F,voltage_V\n2.05e-11,500\n4e-12,1500", None),
@@ -49,6 +50,8 @@ def test_boules_read_alike(text, tmp_path):
         (read_cv_curve, "500,2e-11\n1500,4e-12", "unit"),
         (read_cv_curve, "V,1/C^2\n500,0.1\n1500,0.2", "unit"),
         (read_cv_curve, "V,C\n500,20,5\n1500,4,1", "decimal comma"),
+        (read_cv_curve, "V;C\n500;20,5\n1.500;4", "thousands"),
+        (read_cv_curve, "V,C\nNaN,20.5\n1500,4", "line 2"),
         (read_cv_curve, "500\n1500", "one column"),
         (read_cv_curve, "V,C\n500,20\n1500,open", "line 3"),
         (read_boule, "0,0.5\n20,1.2", "unit"),

@@ -1,5 +1,6 @@
 """Measured C-V curves and impurity profiles, from tables whose header may name the columns and their units."""
 
+import csv
 import os
 import re
 from dataclasses import dataclass
@@ -51,11 +52,27 @@ class _Column:
 def _titles(line: str) -> list[str]:
     separator = next((mark for mark in ";\t," if mark in line), r"\s+(?![\s(\[])")
     cells = re.split(separator + r"(?![^(\[]*[)\]])", line.strip().lstrip("#").strip())
-    return [title for cell in cells if (title := cell.strip(" \"'").translate(_POWERS).lower().replace("_", " "))]
+    titles = (cell.strip(" \"'").translate(_POWERS).lower().replace("_", " ") for cell in cells)
+    return [re.sub(r"\b(k(?= v\b)|[pnµ](?= f\b)) ", r"\1", title) for title in titles if title]
+
+
+def _without_remarks(text: str) -> str:
+    """Drops the columns in which no row has a number. Lines keep their numbers."""
+    lines, first = text.split("\n"), _FIRST_ROW.search(text)
+    start = text.count("\n", 0, first.start()) if first else len(lines)
+    separator = next((mark for mark in ";\t," if mark in "".join(lines[start : start + 1])), None)
+    if separator is None:
+        return text
+    rows = [next(csv.reader([line[:10_000]], delimiter=separator), []) for line in lines]
+    used = {n for row in rows[start:] for n, cell in enumerate(row) if _FIRST_ROW.match(cell)}
+    if used == set(range(width := len(rows[start]))):
+        return text
+    kept = ([cell for n, cell in enumerate(row) if n in used] if len(row) == width else None for row in rows)
+    return "\n".join(line if cells is None else separator.join(cells) for line, cells in zip(lines, kept, strict=True))
 
 
 def _read(path: str | os.PathLike[str]) -> list[_Column]:
-    text, session = tidy(read_file(Path(path))), Session(str(path))
+    text, session = _without_remarks(tidy(read_file(Path(path)))), Session(str(path))
     try:
         columns = read_columns(text, str(path), session, tuple(range(1, _MOST_COLUMNS)))
     except Invalid:

@@ -6,7 +6,8 @@ import re
 from ssdcore.formats.names import quoted
 from ssdcore.formats.session import Place, Session
 
-_STARTS_WITH_NUMBER = re.compile(r"[\s\"']*[-+−]?[.,]?[0-9]")
+_STARTS_WITH_NUMBER = re.compile(r"[\s\"']*[-+−]?[.,]?\d")
+_NO_VALUE = re.compile(r"[-+]?(nan|inf(inity)?)|n/?a|.*\s[-+]?[\d.]+", re.IGNORECASE)
 
 
 def _cells(line: str) -> list[str]:
@@ -18,15 +19,24 @@ def _cells(line: str) -> list[str]:
     return [cell for raw in cells if (cell := raw.strip(" \t\"'").replace("−", "-"))]
 
 
+def _is_spoiled(cells: list[str]) -> bool:
+    """A row of numbers but for its first cell, which must not pass for a header."""
+    return len(cells) > 1 and bool(_NO_VALUE.fullmatch(cells[0])) and all(map(_STARTS_WITH_NUMBER.match, cells[1:]))
+
+
 def read_columns(text: str, file: str, session: Session, widths: tuple[int, ...]) -> list[tuple[float, ...]]:
     """Lines of words above the first number are a header. Every row has one of these numbers of cells."""
     rows: list[tuple[float, ...]] = []
+    marks: set[str] = set()
     for number, line in enumerate(text.split("\n"), start=1):
         line = line.partition("#")[0]
         cells = _cells(line)
-        if not cells or (not rows and not _STARTS_WITH_NUMBER.match(line)):
+        if not cells or (not rows and not _STARTS_WITH_NUMBER.match(line) and not _is_spoiled(cells)):
             continue
         place = Place(file, number)
+        marks |= set(re.findall(r"\d([.,])\d", line)) if ";" in line else set()
+        if len(marks) > 1:
+            raise session.fault(place, "The numbers have both points and commas. Remove the thousands separators.")
         try:
             row = tuple(map(float, cells))
         except ValueError:
