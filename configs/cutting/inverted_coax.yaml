@@ -1,5 +1,5 @@
 # The heaviest inverted coax that the boule beside this file gives:
-#   ssdcore cut inverted_coax.yaml --max-depletion 3200 --min-field 15 -o cut.yaml -o cut.png
+#   ssdcore cut inverted_coax.yaml --max-depletion 2500 --min-field 15 -o cut.yaml -o cut.png
 name: Inverted coax from a boule
 
 units: {length: mm, angle: deg, potential: V, temperature: K}

@@ -56,6 +56,7 @@ class _PaneView:
         self.cursor.hide()
         self.plot.addItem(self.cursor, ignoreBounds=True)
         self._cells = _Cells()
+        self._cells.hide()  # or its empty box would keep the origin in view
         self.plot.addItem(self._cells)
         self._lines: list[pg.PlotCurveItem] = []
         self._dots: list[pg.ScatterPlotItem] = []

@@ -10,7 +10,7 @@ from ssdcore.studies.cut_search import Task
 from ssdcore.studies.cutting import cut_crystal
 from ssdcore.studies.template import Template
 
-EXAMPLE, LIMITS = Path(__file__).parents[2] / "configs/cutting/inverted_coax.yaml", (3200, 15)
+EXAMPLE, LIMITS = Path(__file__).parents[2] / "configs/cutting/inverted_coax.yaml", (2500, 15)
 
 began = time.perf_counter(), time.process_time()
 print(cut_crystal(EXAMPLE, None, None, *LIMITS).summary())

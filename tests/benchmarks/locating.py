@@ -51,6 +51,8 @@ for name, (source, options, is_timed) in CASES.items():
         if inside.any():
             median, ninetieth = np.quantile(errors[inside], [0.5, 0.9])
             print(f"  {region} ({inside.sum()}): median {median:.2f} mm, 90th percentile {ninetieth:.2f} mm")
+    pulls = np.abs([(each.position - point) / each.errors for each, point in zip(found, points, strict=True)])
+    print(f"  within one stated error: {(pulls < 1).mean():.0%}; within three: {(pulls < 3).mean():.0%}")
     print(f"  over 2 mm: {(errors > 2).sum()}, of which {(~is_flagged[errors > 2]).sum()} without a note")
     for n in np.argsort(errors)[:-7:-1]:
         place = f"r = {radii[n]:.1f}, z = {heights[n]:.1f}, {from_middle[n]:.0f}° from a middle"

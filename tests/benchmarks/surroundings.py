@@ -20,7 +20,7 @@ quality, detector = sys.argv[1] if len(sys.argv) > 1 else "normal", ssdcore.load
 side = place(Cone((47.5, 49.5), (47.5, 49.5), 52), Placement.translation(0, 0, 26))
 lid = place(Cone((0, 49.5), (0, 49.5), 2), Placement.translation(0, 0, 51))
 ring = np.column_stack([np.outer(np.linspace(7.5, 19.5, 50), [np.cos(0.5), np.sin(0.5)]), np.full(50, 39.5)])
-for kind, margin in (("inf", 20), ("decaying", 20), ("decaying", 13), ("reflecting", 20), ("fixed", 20)):
+for kind, margin in (("inf", 20), ("decaying", 20), ("decaying", 13), ("reflecting", 20), ("fixed", 20), ("fixed", 13)):
     axes = Axis(0, 37.5 + margin, high=kind), detector.world.axes[1], Axis(-margin, 40 + margin, kind, kind)
     vacuum = replace(detector, world=World("cylindrical", axes))
     cases = {

@@ -148,11 +148,18 @@ class Search:
             return -math.log(design.mass if design.detector else lightest)
 
         def room(point: Array) -> Array:
-            # It ends a hair outside its limits as often as inside, hence a little more reserve.
             return np.concatenate([self.at(point).margins - reserve - [5e-4, 5e-4, 0], point, 1 - point])
 
         options = {"rhobeg": reach, "maxiter": budget}
         minimize(loss, start, method="COBYLA", constraints={"type": "ineq", "fun": room}, tol=1e-3, options=options)
+        # Its last steps lie just beyond a limit as often as within: close in on that limit.
+        inside, *others = self.ranked(reserve)
+        heavier = [point for point in others if self.at(point).mass > 1.001 * self.at(inside).mass]
+        if heavier and (self.at(inside).margins >= reserve).all():
+            outside = heavier[0]
+            for _ in range(4):
+                middle = (inside + outside) / 2
+                inside, outside = (middle, outside) if (self.at(middle).margins >= reserve).all() else (inside, middle)
 
     def explore(self) -> None:
         """A spread of designs over all ranges, and a climb from each of the best that lie apart."""

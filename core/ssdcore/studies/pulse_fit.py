@@ -10,6 +10,7 @@ from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report
 
 _ROUNDS = 25
+_AT_ONCE = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +62,17 @@ def search(record: Record, pulses: list[Array], dt: float) -> tuple[Array, Array
         return sums.reshape(-1, samples).T.astype(np.float32)
 
     weights = record.noise**-2.0
-    data = [gathered((1 - share) * row, share * row) for row in record.values * weights[:, None]]
-    counts, between = gathered(1 - share, share), gathered(share * (1 - share), 0 * share)[:-1]
+    data = np.vstack([gathered((1 - share) * row, share * row) for row in record.values * weights[:, None]])
+    counts = np.vstack([gathered(1 - share, share), -gathered(share * (1 - share), 0 * share)[:-1]])
     total, chi_square, best = float(weights @ (record.values**2).sum(axis=1)), np.empty(count), np.empty(count)
-    for first in range(0, count, 2048):
+    for first in range(0, count, _AT_ONCE):
         report(first / count, "Searching the library")
-        part = slice(first, first + 2048)
-        cross = sum(each[part] @ row for each, row in zip(pulses, data, strict=True))
+        part = slice(first, first + _AT_ONCE)
+        cross = (np.hstack([each[part] for each in pulses]) @ data).astype(float)
         squares = sum(weight * each[part] ** 2 for each, weight in zip(pulses, weights.tolist(), strict=True))
         steps = sum(weight * np.diff(each[part]) ** 2 for each, weight in zip(pulses, weights.tolist(), strict=True))
-        norm = (squares @ counts - steps @ between).astype(float)
-        amplitude = record.amplitude(np.asarray(cross, dtype=float), norm)
+        norm = (np.hstack([squares, steps]) @ counts).astype(float)
+        amplitude = record.amplitude(cross, norm)
         misfit = total - amplitude * (2 * cross - amplitude * norm)
         chi_square[part], offset = _lowest(misfit)
         best[part] = starts[0] + dt * offset
@@ -117,7 +118,8 @@ def refine(
     spacing: float,
 ) -> Fits:
     """Damped Gauss-Newton steps from all these points at once. `drift` gives pulses as (points, contacts, samples)."""
-    data, step = (record.values / record.noise[:, None]).ravel(), spacing / 40
+    # Over a shorter step, the roughness of drifted pulses would pass for a slope.
+    data, step = (record.values / record.noise[:, None]).ravel(), spacing / 10
     scales = np.array([spacing, spacing, spacing, 4 * dt])
 
     def fitted(pulses: Array, starts: Array) -> tuple[Array, Array]:
@@ -156,7 +158,7 @@ def refine(
         trial = (
             x[live] + move / np.maximum(np.linalg.norm(move[:, :3], axis=1) / (2 * spacing * reach[live]), 1)[:, None]
         )
-        trial[:, :3] = _inside(detector, trial[:, :3], x[live, :3], step / 10)
+        trial[:, :3] = _inside(detector, trial[:, :3], x[live, :3], step / 40)
         new_pulses = drift(trial[:, :3])
         new_model, new_energies = fitted(new_pulses, trial[:, 3])
         gain = chi_square[live] - ((data - new_model) ** 2).sum(axis=1)
