@@ -48,8 +48,8 @@ detectors:
         geometry:
           polycone:
             sheet: true  # only the line through the points
-            r: [0, well_radius, well_radius, groove_inner]
-            z: [well_depth, well_depth, 0, 0]
+            r: [0, well_radius, well_radius]
+            z: [well_depth, well_depth, 0]
 
       - id: 2
         name: mantle

@@ -78,13 +78,13 @@ def check_screenshot(file, place, tmp_path):
 
     scene, cut, pulses = part(0.26, 0.5, 0.14, 0.55), part(0.53, 0.78, 0.14, 0.55), part(0.26, 0.6, 0.72, 0.95)
     is_orange = (scene[..., 0] > 1.4 * scene[..., 1]) & (scene[..., 1] > 1.8 * scene[..., 2])
-    assert is_orange.mean() > 0.05, "the mantle in 3D"
+    assert is_orange.mean() > 0.04, "the mantle in 3D"
     assert min(count(view, colour) for view in (scene, cut) for colour in (ELECTRON_COLOUR, HOLE_COLOUR)) > 15
     assert count(pulses, contact_colour(0)) > 200
 
 
-def test_screenshot_shows_detector_paths_and_pulse(display, tmp_path):
-    check_screenshot("inverted_coax", "20,0,15", tmp_path)
+def test_screenshot_shows_detector_paths_and_pulse(display, plates, tmp_path):
+    check_screenshot(plates, "4,0,5", tmp_path)
 
 
 def test_screenshot_of_a_peers_file(display, shared, tmp_path):

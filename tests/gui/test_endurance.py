@@ -109,13 +109,15 @@ def test_closing_in_mid_solve(new_window):
 
 def test_200_reloads_leave_memory_flat(new_window, plates):
     ui = new_window(without=("C-V",))
+    ui.state.quality = "draft"
+    ui.scene.canvas.setFixedSize(120, 120)  # software rendering costs by the pixel
 
     def reload(times):
         for count in range(times):
             plates.write_text(detectors.PLATES.replace("value: 10,", f"value: {8 + count / 100},"))
             before = ui.solver.solution
             ui.window.files.open(plates)
-            until(lambda old=before: ui.slice.frame and ui.slice.frame.solution is not old, step=1)
+            until(lambda old=before: ui.slice.frame and ui.slice.frame.solution is not old, step=10)
         ui.settle()
         release_memory()
         family = psutil.Process(), *psutil.Process().children()

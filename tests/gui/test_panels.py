@@ -15,9 +15,9 @@ from ssdgui import slice_layers
 from ssdgui.freshness import CURRENT, PREVIEW, Level
 
 
-def test_the_default_layout_fits_a_small_screen(new_window):
+def test_the_default_layout_fits_a_small_screen(new_window, plates):
     ui = new_window(without=())
-    ui.open("bege")
+    ui.open(plates)
     assert ui.window.size().toTuple() == (1366, 768)
     for view in (ui.editor.editor, ui.scene.canvas, ui.slice.canvas, ui.pulses.view, ui.curve.view):
         assert view.width() > 240 and view.height() > 180
