@@ -32,8 +32,14 @@ detectors:
       impurity_density: {name: constant, value: -5e9 cm^-3}
       geometry: {box: {widths: [100, 100, 20], origin: {z: 10}}}
     contacts:
-      - {id: 1, potential: 0, repeat: {count: 24, translate: {x: 4}}, geometry: {box: {widths: [3.5, 96, 0], origin: {x: -46}}}}
-      - {id: 25, potential: 2000, repeat: {count: 24, translate: {y: 4}}, geometry: {box: {widths: [96, 3.5, 0], origin: {y: -46, z: 20}}}}
+      - id: 1
+        potential: 0
+        repeat: {count: 24, translate: {x: 4}}
+        geometry: {box: {widths: [3.5, 96, 0], origin: {x: -46}}}
+      - id: 25
+        potential: 2000
+        repeat: {count: 24, translate: {y: 4}}
+        geometry: {box: {widths: [96, 3.5, 0], origin: {y: -46, z: 20}}}
 """
 
 

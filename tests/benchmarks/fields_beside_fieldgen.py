@@ -1,4 +1,4 @@
-"""Load, potential, weighting potential, capacitance and depletion voltage of a siggen file, by fieldgen and by us in turn.
+"""From a siggen file to its potentials, capacitance and depletion voltage, by fieldgen and by us in turn.
 
 python fields_beside_fieldgen.py PATH_OF_FIELDGEN example.config
 

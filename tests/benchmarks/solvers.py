@@ -88,7 +88,8 @@ def beside_pyamg(network, source, exact, seconds):
             taken, (u, iterations) = timed(lambda: ours(network, source, tolerance), 3)
         residual, error = accuracy(u)
         print(
-            f"  ours on {threads}: {taken:.2f} s, {iterations} iterations, residual {residual:.1e}, error {error:.1e}; ratio {theirs / taken:.1f}"
+            f"  ours on {threads}: {taken:.2f} s, {iterations} iterations, "
+            f"residual {residual:.1e}, error {error:.1e}; ratio {theirs / taken:.1f}"
         )
 
 
@@ -110,7 +111,8 @@ def beside_sor(level, exact, seconds, patience=60):
                 break
     taken, error = time.perf_counter() - start, np.abs(u - exact).max()
     print(
-        f"SOR: {taken:.0f} s, error {error:.1e}; ratio {'over ' * (taken > patience * seconds[2])}{taken / seconds[2]:.0f}"
+        f"SOR: {taken:.0f} s, error {error:.1e}; "
+        f"ratio {'over ' * (taken > patience * seconds[2])}{taken / seconds[2]:.0f}"
     )
 
 
@@ -125,7 +127,8 @@ def bandwidth(network):
         )[0]
     moved = 8 * 4 * network.grid.size  # three conductances, the ties, the pivots, the source; u read and written
     print(
-        f"smoother: {moved / half_sweep / 1e9:.1f} GB/s on one core, {moved / half_sweep / copy:.0%} of a copy's {copy / 1e9:.1f}"
+        f"smoother: {moved / half_sweep / 1e9:.1f} GB/s on one core, "
+        f"{moved / half_sweep / copy:.0%} of a copy's {copy / 1e9:.1f}"
     )
 
 
@@ -137,7 +140,8 @@ def main(parts):
         with using_threads(threads):
             seconds[threads], (u, iterations) = timed(lambda: ours(network, source), 3)
         print(
-            f"ours on {threads}: {source.size} nodes, {seconds[threads]:.2f} s, {iterations} iterations, error {np.abs(u - exact).max():.1e}"
+            f"ours on {threads}: {source.size} nodes, {seconds[threads]:.2f} s, "
+            f"{iterations} iterations, error {np.abs(u - exact).max():.1e}"
         )
     if "bandwidth" in parts:
         bandwidth(network)
@@ -146,7 +150,8 @@ def main(parts):
         small, large = (timed(lambda size=size: ours(*size), 2)[0] for size in sizes)
         growth = sizes[1][1].size / sizes[0][1].size
         print(
-            f"{growth:.1f} times the nodes: {small:.2f} s to {large:.2f} s; {(large / small) ** (1 / math.log10(growth)):.1f} times for ten"
+            f"{growth:.1f} times the nodes: {small:.2f} s to {large:.2f} s; "
+            f"{(large / small) ** (1 / math.log10(growth)):.1f} times for ten"
         )
     if "pyamg" in parts:
         beside_pyamg(network, source, exact, seconds)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import ssdcore
-from field_cases import EPSILON, coax, curvature, cylindrical, planar, points_in, spherical, tube, within
+from field_cases import EPSILON, coax, curvature, cylindrical, diode, planar, points_in, spherical, tube, within
 from ssdcore.formats.examples import example_names
 from ssdcore.geometry.shapes import Polycone
 from ssdcore.model.detector import Contact, Passive
@@ -131,12 +131,12 @@ def test_the_result_has_no_history_and_flips_with_the_signs(pocketed, share):
 
 
 def test_a_pocket_ends_at_one_level_wherever_the_search_starts(pocketed):
-    diode, bias = pocketed._diode, 0.93 * pocketed.depletion_voltage
-    expected = diode.settle(bias)
+    solver, bias = pocketed._diode, 0.93 * pocketed.depletion_voltage
+    expected = solver.settle(bias)
     empty = np.zeros_like(expected.held)
-    overfull = diode.settle(0.6 * bias)
+    overfull = solver.settle(0.6 * bias)
     for values, held in ((empty * 0.0, empty), (overfull.solution.values + 150, overfull.held)):
-        found = diode._obstacle(False).settle(diode.potentials(bias), values, held)
+        found = solver._obstacle(False).settle(solver.potentials(bias), values, held)
         within("from another start", np.abs(found.solution.values - expected.solution.values).max() / bias, 1e-4)
 
 
@@ -187,6 +187,13 @@ def test_a_surface_charge_draws_a_film_of_carriers_without_spoiling_the_verdict(
     assert np.diff(charged.potential(line)).min() > -1e-3
     assert (charged.potential(line) < plain.potential(line)).all()
     assert not charged.at_bias(0.99 * charged.depletion_voltage).is_depleted
+
+
+def test_a_last_speck_in_a_corner_is_named():
+    cup = Polycone((0, 10, 10), (0, 0, 6), sheet=True)
+    detector = diode(tube(0, 10, 0, 10), cup, tube(0, 10, 10, 10), cylindrical(12, -1, 11), 5000, -1e9)
+    with pytest.warns(ssdcore.ConfigWarning, match=r"corner of a contact, at \(10, 0, 0\.\d+\) mm"):
+        ssdcore.solve(detector)
 
 
 def test_crystal_behind_a_buried_contact_is_named_and_left_out():

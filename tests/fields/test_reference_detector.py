@@ -61,7 +61,6 @@ def test_the_error_estimate_covers_the_true_error_without_being_useless(fields, 
 def test_turned_off_the_axes_of_a_cartesian_grid(fields, reference):
     turn = Placement.rotation("z", 0.4) @ Placement.rotation("x", 0.6) @ Placement.translation(z=-40)
     tilted = ssdcore.solve(turned(fields.detector, turn, World("cartesian", (Axis(-60, 60),) * 3)))
-    print(tilted)
     within("turned: depletion voltage", tilted.depletion_voltage / reference["depletion_voltage_V"] - 1, 0.015)
     within("turned: capacitance", tilted.capacitance_matrix[0, 1] / reference["capacitance_matrix_pF"][0][1] - 1, 0.015)
     assert tilted.is_depleted

@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 
 import ssdcore
-from field_cases import at, cylindrical, diode, points_in, tube, within
+from field_cases import at, cylindrical, diode, points_in, tube, turned, within
 from ssdcore.fields.result import Fields
 from ssdcore.fields.solving import dimensions
 from ssdcore.fields.study import Study
+from ssdcore.geometry.placement import Placement
 from ssdcore.geometry.shapes import Polycone, Sphere
 from ssdcore.model.detector import Contact, Detector, Semiconductor
 from ssdcore.model.materials import GERMANIUM
 from ssdcore.model.profiles import Linear
-from ssdcore.model.world import Axis
+from ssdcore.model.world import Axis, World
 
 START = 0.3
 THIRD = math.tau / 3
@@ -99,6 +100,15 @@ def test_axial_symmetry_is_found_undeclared_and_broken_by_doping_or_a_speck():
         dimensions(replace(detector, contacts=(*detector.contacts, Contact(3, 0, at(Sphere((0, 0.01)), 10, 0, 5)))))
         == 3
     )
+
+
+def test_a_cartesian_grid_agrees_with_the_cylindrical_one_on_a_turned_detector(solved_example):
+    upright = solved_example("inverted_coax")
+    turn = Placement.rotation("y", 0.9) @ Placement.rotation("x", 0.3) @ Placement.translation(z=-40)
+    tilted = ssdcore.solve(turned(upright.detector, turn, World("cartesian", (Axis(-65, 65),) * 3)))
+    assert tilted.depletion_voltage == pytest.approx(upright.depletion_voltage, rel=0.015)
+    assert tilted.capacitance == pytest.approx(upright.capacitance, rel=0.015)
+    assert tilted.active_volume == pytest.approx(upright.active_volume, rel=0.002)
 
 
 def test_other_potentials_break_the_symmetry_of_a_retuned_detector():

@@ -141,7 +141,10 @@ def _add_part(spacing: Spacing, index: int, bulk: float) -> None:
                     if math.isfinite(rim_size):
                         _ask(spacing, rim, axis, rim_size)
                 elif not rim.flat[axis] and rim.flat.sum() < 2:
-                    _ask(spacing, rim, axis, float(np.ptp(line, axis=0).max()) / resolution.across_part)
+                    # A small contact's rim that runs askew to the grid loses a third of a cell of its radius.
+                    span = float(np.ptp(line, axis=0).max())
+                    size = span / resolution.across_part
+                    _ask(spacing, rim, axis, min(size, max(size / 2.5, rim_size)) if span < scene.size / 8 else size)
 
 
 def _add_lithium(spacing: Spacing, layer: LithiumLayer) -> None:

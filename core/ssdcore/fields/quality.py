@@ -28,7 +28,7 @@ class Resolution:
 RESOLUTIONS = {
     1: Resolution(4000, 1000, 1, 1, 0.02, 0.1, 1e-9, 100_000),
     2: Resolution(160, 60, 80, 100, 0.2, 0.08, 4e-6, 300_000),
-    3: Resolution(64, 24, 14, 6, 0.35, 0.22, 6e-5, 3_000_000),
+    3: Resolution(64, 24, 14, 6, 0.35, 0.22, 6e-5, 4_000_000),
 }
 
 _CELL_SCALES = {"draft": (2.0, 2.0), "normal": (1.0, 1.0), "fine": (0.5, 0.63)}

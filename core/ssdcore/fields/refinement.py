@@ -23,7 +23,7 @@ from ssdcore.runtime.monitor import report
 _PILOT = 2.5
 """The cells of a pilot solve, against those at `normal` quality."""
 _PASSES = 3
-_WORK = 20
+_WORK = 15
 """With more solves than this, as for many strips, each gets fewer nodes."""
 
 
