@@ -76,7 +76,7 @@ class BiasBar(QWidget):
         texts = dict.fromkeys(self.figures, "–")
         if summary and level != Level.STALE:
             about = "≈ " if summary.solution.fields.is_preview else ""
-            share = 100 * summary.active_volume / summary.crystal_volume
+            share = 100 * summary.active_volume / (summary.crystal_volume or 1.0)
             share_text = "100" if summary.state == "depleted" and share > 99.95 else f"{min(share, 99.9):.1f}"
             volume, unit = (
                 (summary.active_volume, "cm³")
@@ -92,6 +92,8 @@ class BiasBar(QWidget):
                 "Capacitance": f"{about}{digits(summary.capacitance)} pF",
                 "Weakest field": f"{about}{digits(V_PER_CM * summary.weakest_field, 3)} V/cm",
             }
+            if summary.state == "forward biased":  # a current flows, which the fields know nothing of
+                texts |= dict.fromkeys(("Active volume", "Capacitance", "Weakest field"), "–")
             place = ", ".join(f"{value:.3g}" for value in summary.weakest_position)
             self.figures["Weakest field"].setToolTip(f"In the bulk, at ({place}) mm")
         if level >= Level.UPDATING and not (summary and level == Level.UPDATING and self.control.slider.isSliderDown()):

@@ -11,7 +11,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QMenu
 
 from ssdcore.runtime.arrays import Array
-from ssdcore.studies.outlines import Plane, extent, natural_plane, parts
+from ssdcore.studies.outlines import Plane, extent, natural_plane, parts, within_world
 from ssdcore.studies.slice_lines import depletion_volume
 from ssdgui.exports import copy_image, export, export_button, is_exportable, save_image
 from ssdgui.freshness import CURRENT, UPDATING, Freshness, Level
@@ -194,7 +194,11 @@ class ScenePanel(Panel):
         canvas.shows_event = self.paths.isChecked() and self._shows_results
         canvas.crystal_axes = self._directions if self.axes.isChecked() else None
         canvas.change(
-            model=Model(tuple((part.key, part.shape) for part in every_part), span, self._cut_planes(box, span)),
+            model=Model(
+                tuple((part.key, within_world(detector, part.shape)) for part in every_part),
+                span,
+                self._cut_planes(box, span),
+            ),
             looks={
                 key: Look(
                     colour, appearance.opacity(key) * (key not in appearance.hidden), key == state.selected_part.value

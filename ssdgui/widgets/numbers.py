@@ -155,7 +155,8 @@ class Slider(QSlider):
                 painter.setBrush(colour)
                 painter.drawPolygon(QPolygonF([QPointF(x, y), QPointF(x - 3, y + 8), QPointF(x + 3, y + 8)]))
                 width = painter.fontMetrics().horizontalAdvance(caption)
-                painter.drawText(QPointF(x - width - 7 if index else x + 7, self.height() - 3), caption)
+                if not index or x > width + 7:
+                    painter.drawText(QPointF(x - width - 7 if index else x + 7, self.height() - 3), caption)
 
 
 class NumberSlider(QWidget):

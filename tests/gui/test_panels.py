@@ -237,3 +237,10 @@ def test_a_detector_without_contacts_says_what_it_lacks(new_window, plates):
     ui = new_window()
     ui.open(plates)
     assert "no contacts" in ui.slice.veil.freshness.reason and not ui.slider.isEnabled()
+
+
+def test_a_capacitor_whose_crystal_lies_outside_the_world(new_window, plates):
+    plates.write_text(detectors.PLATES.replace("origin: {z: gap / 2}", "origin: {z: 500}"))
+    ui = new_window()
+    ui.open(plates)
+    assert float(ui.figure("Capacitance").split()[0]) == pytest.approx(detectors.capacitance(1000) / 16, rel=1e-3)

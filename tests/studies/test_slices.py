@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 import ssdcore
 from ssdcore.formats.loading import load_text
 from ssdcore.formats.paraview import write_paraview
+from ssdcore.geometry.outline import bounds
+from ssdcore.geometry.shapes import Box
 from ssdcore.plots.chart import Chart, Curve, Pane, chart_figure
 from ssdcore.plots.saving import save_figure
 from ssdcore.plots.slices import SlicePicture, SliceStyle, slice_figure
-from ssdcore.studies.outlines import PLANE_KINDS, Plane, natural_plane, outlines
+from ssdcore.studies.outlines import PLANE_KINDS, Plane, natural_plane, outlines, within_world
 from ssdcore.studies.slice_arrays import save_slice
 from ssdcore.studies.slice_lines import contour_lines, depletion_edge, depletion_volume, field_lines, grid_lines
 from ssdcore.studies.slices import sample_slice
@@ -90,6 +92,12 @@ def test_values(fields, plane, key, exact):
     expected = exact(r[inside], x[inside])
     assert values[inside] == pytest.approx(expected, abs=1e-3 + 0.01 * np.abs(expected).max())
     assert cut.limits()[0] < cut.limits()[1] and 0 < cut.limits(log=True)[0] < cut.limits(log=True)[1]
+
+
+def test_what_reaches_far_beyond_the_world_is_cut(fields):
+    detector = fields.detector
+    assert within_world(detector, detector.semiconductor.shape) is detector.semiconductor.shape
+    assert bounds(within_world(detector, Box((1, 1, 900))))[:, 2] == pytest.approx([0, 10], abs=0.2)
 
 
 def test_an_unknown_quantity_lists_the_known(fields):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ssdcore.geometry.outline import bounds
 from ssdcore.geometry.placement import Placement
-from ssdcore.geometry.shapes import Shape, Union, primitives
+from ssdcore.geometry.shapes import Box, Intersection, Placed, Shape, Union, primitives
 from ssdcore.model.errors import Source
 from ssdcore.runtime.arrays import Array, read_only
 
@@ -114,20 +114,35 @@ def parts(detector: "Detector") -> list[Part]:
     ]
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=256)
 def _box(shapes: tuple[Shape, ...]) -> Array:
     return read_only(bounds(Union(shapes)))
+
+
+def _world_box(detector: "Detector") -> Array:
+    world = np.array([[axis.start, axis.stop] for axis in detector.world.axes]).T
+    if detector.world.is_cylindrical:
+        world[:, :2] = np.array([[-1.0], [1.0]]) * world[1, 0]
+    return world
 
 
 def extent(detector: "Detector", surroundings: bool = False) -> Array:
     """The lowest and the highest corner of the crystal and its contacts, as far as they lie in the world."""
     kinds = ("crystal", "contact", "passive") if surroundings else ("crystal", "contact")
     box = _box(tuple(part.shape for part in parts(detector) if part.kind in kinds))
-    world = np.array([[axis.start, axis.stop] for axis in detector.world.axes]).T
-    if detector.world.is_cylindrical:
-        world[:, :2] = np.array([[-1.0], [1.0]]) * world[1, 0]
+    world = _world_box(detector)
     cut = np.array([np.maximum(box[0], world[0]), np.minimum(box[1], world[1])])
     return np.where(cut[1] > cut[0], cut, box)
+
+
+def within_world(detector: "Detector", shape: Shape) -> Shape:
+    """Without what reaches far beyond the world, as the plates of an endless capacitor do."""
+    world = _world_box(detector)
+    sizes, box = np.ptp(world, axis=0), _box((shape,))
+    if not sizes.all() or ((box[0] > world[0] - 0.1 * sizes) & (box[1] < world[1] + 0.1 * sizes)).all():
+        return shape
+    x, y, z = (0.51 * sizes).tolist()
+    return Intersection((shape, Placed(Box((x, y, z)), Placement.translation(*world.mean(axis=0)))))
 
 
 def whole_window(detector: "Detector", plane: Plane, surroundings: bool = False) -> Window:
