@@ -127,6 +127,15 @@ def test_clouds_and_noise_depend_on_the_seed_and_the_event_alone(run):
     assert not np.array_equal(twins.waveform(0, 1)[1], twins.waveform(1, 1)[1])
 
 
+def test_cross_talk_comes_from_a_contact_that_is_not_read_out(run):
+    mixed = replace(plates().detector, electronics=Electronics(linear_crosstalk=((1.0, 0.1), (0.0, 1.0))))
+    for electronics, amplitude in (True, 90), (False, 100):
+        events = run([(1, 0, 0, 5, 100)], fields=plates().retuned(mixed), contacts=[1], electronics=electronics)[
+            1
+        ].events
+        assert [events["amplitude_1"][0], events["collected_1"][0]] == pytest.approx([amplitude, 100])
+
+
 def test_waveforms_can_be_left_out(run):
     rows = synthetic_events(plates().detector, 30)[0].tolist()
     full, (_, bare) = run(rows)[1].events, run(rows, waveforms=False, contacts=[2])

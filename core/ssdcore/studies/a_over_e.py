@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssdcore.formats.batch_file import BatchFile
+from ssdcore.model.errors import ConfigWarning
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.files import write_text
 
@@ -189,4 +191,6 @@ def analyse_batch(batch: BatchFile, analysis: Analysis = Analysis(), contact_id:
     key = batch.settings["main_contact"] if contact_id is None else contact_id
     if key not in batch.contact_ids:
         raise ValueError(f"{batch.path} holds no contact {key}, only {', '.join(map(str, batch.contact_ids))}.")
+    if cut := batch.events["is_cut"].sum():
+        warnings.warn(ConfigWarning(f"In {cut} rows the pulse ends before the drift, so A/E may be off."), stacklevel=2)
     return analyse(np.abs(batch.events[f"collected_{key}"]), batch.events[f"a_over_e_{key}"], analysis)

@@ -55,7 +55,7 @@ def _threads(function: Callable[[Any, Any], Any], shared: Any, count: int | None
 def _on_worker(name: str, item: Any) -> Any:
     from distributed import get_worker
 
-    parcel = get_worker().plugins[name]
+    parcel: Any = get_worker().plugins[name]
     if parcel.version != __version__:
         raise ValueError(f"A worker has ssdcore {__version__}, not {parcel.version}. Install the same one everywhere.")
     with parcel.lock:

@@ -90,8 +90,10 @@ def collected_fractions(fields: "Fields", points: Array, contact_id: int | None 
     from ssdcore.transport.batch import simulate_many
 
     key, physics = _contact(fields, contact_id), fields.detector.simulation
-    clouds = {"diffusion": True, "carriers": physics.carriers, "cloud_size": 0.0} if physics.diffusion else {}
-    batch = simulate_many(fields, points, 1.0, np.arange(len(points)), None, 0, [key], **POINT_CHARGE | clouds)
+    options = dict(POINT_CHARGE)
+    if physics.diffusion:
+        options.update(diffusion=True, carriers=physics.carriers, cloud_size=0.0)
+    batch = simulate_many(fields, points, 1.0, np.arange(len(points)), None, 0, [key], **options)
     return np.abs(batch.collected[key])
 
 

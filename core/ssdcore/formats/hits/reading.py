@@ -82,12 +82,12 @@ class HitFile:
             # A header may give the unit of x for y and z as well.
             others = {self._stated_unit(table, other) for other in self._places if KINDS.get(other) == kind} - {None}
             stated = others.pop() if len(others) == 1 else None
-        if not (given or stated):
+        if not (text := given or stated):
             self.assumed.add(kind)
             return next(iter(UNITS[kind]))
-        if (unit := known_unit(given or stated, kind)) is None:
+        if (unit := known_unit(text, kind)) is None:
             choices = ", ".join(UNITS[kind])
-            raise ValueError(f"{quoted(given or stated)} is no unit of {kind}. Give --{kind}-unit, one of {choices}.")
+            raise ValueError(f"{quoted(text)} is no unit of {kind}. Give --{kind}-unit, one of {choices}.")
         if stated and known_unit(stated, kind) not in (None, unit):
             self.doubts.append(f"The file gives {name} in {stated}, but it is read in {unit}.")
         return unit

@@ -35,7 +35,8 @@ class Spool:
         """All records, or so many of them at even steps."""
         if self._count <= count:
             return self.read(0, count)
-        return np.concatenate([self.read(n, n + 1) for n in np.linspace(0, self._count - 1, count, dtype=int).tolist()])
+        places = np.linspace(0, self._count - 1, count, dtype=int).tolist()
+        return np.frombuffer(b"".join(self.read(n, n + 1).tobytes() for n in places), self.record)
 
 
 @contextmanager

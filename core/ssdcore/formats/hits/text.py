@@ -164,7 +164,7 @@ def _value(role: str, cell: str, layout: _Layout) -> float | int | str:
 def _hits_of(cells: list[str], places: Mapping[str, int], layout: _Layout) -> list[tuple]:
     width = max(n for n, name in enumerate(layout.names) if name) + 1
     if len(cells) < width or any(cells[len(layout.names) :]):
-        raise ValueError(f"There are {len(cells)} cells, not {width}. Look for a gap or a decimal comma.")
+        raise ValueError(f"The row should have {width} cells, but has {len(cells)}. Look for a gap or a decimal comma.")
     columns = []
     for role, place in places.items():
         cell = cells[place]
