@@ -90,7 +90,8 @@ class CutPage(StudyPage):
 
     def _list(self, parameters: "list[Parameter]") -> None:
         """Those with both limits in the file come first, and are ticked."""
-        self._parameters, self.varied, grid = parameters, {}, QGridLayout(verticalSpacing=2)
+        self._parameters, self.varied, grid = parameters, {}, QGridLayout()
+        grid.setVerticalSpacing(2)
         grid.setContentsMargins(0, 0, 0, 0)
         for line, each in enumerate(sorted(parameters, key=lambda each: None in (each.min, each.max))):
             box, span = self.varied[each.name] = QCheckBox(each.name), Range()

@@ -41,7 +41,8 @@ def _sweep(template: "Template", values: dict[str, Array], bias: float | None, q
 class _Axis:
     def __init__(self, steps: int) -> None:
         self.name, self.range = choice([], "The parameter to vary", 6), Range()
-        self.steps = QSpinBox(minimum=1, maximum=100, value=steps, suffix=" steps", keyboardTracking=False)
+        self.steps = QSpinBox(minimum=1, maximum=100, value=steps, suffix=" steps")
+        self.steps.setKeyboardTracking(False)
 
     @property
     def values(self) -> Array:

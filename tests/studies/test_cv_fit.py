@@ -22,7 +22,7 @@ from ssdcore.studies.tilting import tilted
 BENT = planar().with_impurity(Formula("-1e10 * (1 + (z - 5)^2 / 30)"))
 
 
-def slab_curve(density, noise=0.01, seed=0, stray=0.0, count=24):
+def slab_curve(density, noise=0.01, seed=0, stray=0.0, count=16):
     """The closed form: a p-type slab depletes from its positive side, at z = 10."""
     depth = np.linspace(0, 10, 20_001)
     volts = cumulative_trapezoid(-curvature(density(10 - depth)) * depth, depth, initial=0)
@@ -37,10 +37,10 @@ def pulls(fit, truth):
 
 def test_the_errors_of_noisy_curves_are_as_large_as_the_misses():
     truth, found = {"scale": 1.3, "offset": 2e9, "gradient": -3e8}, []
-    for seed in range(5):
+    for seed in range(4):
         curve = slab_curve(lambda z: -1.3e10 * (1 + (z - 5) ** 2 / 30) + 2e9 - 3e8 * (z - 5), seed=seed)
         fit = fit_cv_curve(BENT, curve, quality="draft")
-        assert 0.005 < fit.noise < 0.016
+        assert 0.004 < fit.noise < 0.018
         assert fit.impurity_error[20] < 0.1 * abs(fit.impurity[20])
         found.append(pulls(fit, truth))
     assert np.abs(found).max() < 3

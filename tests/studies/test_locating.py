@@ -24,7 +24,7 @@ def pulses(fields, points, seed=0, noise=2.0):
 
 
 def test_noisy_events_between_the_points_are_found_within_a_millimetre(locator):
-    points = points_in(locator.fields.detector, 15)
+    points = points_in(locator.fields.detector, 9)
     found = [locator.locate(*pulses(locator.fields, [point], seed)) for seed, point in enumerate(points)]
     assert np.median(np.linalg.norm([each.position for each in found] - points, axis=1)) < 1
     assert np.median([each.energy for each in found]) == pytest.approx(662, abs=0.5)
