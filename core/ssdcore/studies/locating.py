@@ -79,6 +79,7 @@ class Location:
             f"r = {math.hypot(x, y):.2f} mm, φ = {math.degrees(math.atan2(y, x)) % 360:.1f}°",
             f"energy: {self.energy:.5g} keV, deposited at {self.start:.1f} ns",
             f"χ²/dof: {self.chi_square:.4g}",
+            "The errors hold the noise alone, and are a lower bound.",
         ]
         return "\n".join(lines)
 
