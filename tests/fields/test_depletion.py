@@ -167,6 +167,12 @@ def test_the_verdict_turns_at_the_depletion_voltage(name, solved_example):
     assert fields.at_bias(1.005 * fields.depletion_voltage).is_depleted
 
 
+def test_a_last_patch_on_the_contact_is_no_pocket(solved_example):
+    fields = solved_example("bege")
+    assert {fields.at_bias(share * fields.depletion_voltage).state for share in (0.99, 0.998, 0.9995)} == {"undepleted"}
+    assert fields.pinch_off_voltage is None
+
+
 def test_forward_bias_gets_a_message(pocketed):
     with pytest.warns(ssdcore.ConfigWarning, match="forward bias"):
         wrong = pocketed.at_bias(-3000)

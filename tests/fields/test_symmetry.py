@@ -61,6 +61,14 @@ def test_wedges_agree_with_the_whole_circle(bias):
         assert fields.depletion_voltage == pytest.approx(whole.depletion_voltage, rel=5e-4)
 
 
+def test_nothing_jumps_on_a_mirror_plane():
+    fields = ssdcore.solve(segmented(), quality="draft")
+    for angle in START + np.arange(6) * THIRD / 2:
+        points = [(12 * math.cos(phi), 12 * math.sin(phi), 0) for phi in (angle - 1e-6, angle, angle + 1e-6)]
+        for values in (fields.potential(points) / 1000, *(fields.weighting_potential(n, points) for n in (2, 3, 4))):
+            assert np.ptp(values) < 1e-5
+
+
 def test_a_pinwheel_has_turns_but_no_mirror():
     detector = segmented()
     vanes = [

@@ -1,5 +1,7 @@
 """The crystal's side of a solution, continued to the nodes just outside so that it interpolates up to the surface."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ssdcore.fields.cuts import CONDUCTOR
@@ -14,6 +16,16 @@ from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.threads import in_ranges
 
 _RINGS = 2
+
+
+class Continued(NamedTuple):
+    values: Array
+    gradient: Array
+    """float32, along the grid's axes. It may be empty, where only the values are needed."""
+
+    def plus(self, factor: float, other: "Continued") -> "Continued":
+        values, gradient = factor * other.values, np.float32(factor) * other.gradient
+        return Continued(np.add(values, self.values, out=values), np.add(gradient, self.gradient, out=gradient))
 
 
 def grown(grid: Grid, mask: Array) -> Array:
@@ -87,19 +99,19 @@ class Continuation:
         cos, sin = np.cos(self.grid.nodes[1])[:, None], np.sin(self.grid.nodes[1])[:, None]
         gradient[0, :, :, 0], gradient[0, :, :, 1] = x * cos + y * sin, y * cos - x * sin
 
-    def _continued(self, solution: Solution, wanted: Array) -> tuple[Array, Array]:
+    def _continued(self, solution: Solution, wanted: Array) -> Continued:
         values, gradient = solution.values.astype(np.float64), np.zeros((*self.grid.shape, 3), dtype=np.float32)
         pieces = None if self.grid.size > 200_000 else 1
         in_ranges(node_gradients, len(values), self.nodes, values, solution.potentials, wanted, gradient, pieces=pieces)
         if self.grid.has_pole:
             self._mend_pole(gradient)
         continue_field(self.nodes, self.ghosts, self.ring, values, gradient)
-        return values, gradient
+        return Continued(values, gradient)
 
-    def values(self, solution: Solution) -> Array:
-        return self._continued(solution, self.rim)[0]
+    def values_alone(self, solution: Solution) -> Continued:
+        return Continued(self._continued(solution, self.rim).values, np.zeros((0, 0, 0, 3), dtype=np.float32))
 
-    def values_and_gradient(self, solution: Solution) -> tuple[Array, Array]:
+    def values_and_gradient(self, solution: Solution) -> Continued:
         return self._continued(solution, self.free)
 
     def closed(self, values: Array) -> Array:

@@ -1,10 +1,12 @@
 """A doped crystal on one level: its state at any bias, and the bias that depletes it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ssdcore.fields.continuation import Continued
 from ssdcore.fields.doping import Doping, dope
 from ssdcore.fields.drainage import pit_ranges, reaches_bulk
 from ssdcore.fields.level import Level
@@ -156,14 +158,27 @@ class Diode:
         size = np.abs(self.doping.charge)
         return 1 - np.clip(np.divide(settled.mobile, size, out=np.zeros(size.shape), where=size > 0), 0, 1)
 
+    @lazy
+    def _bulk_and_speck(self) -> tuple[Array, float]:
+        """The volume of each node off the bare surfaces, and a volume too small to matter."""
+        discretisation = self.wedge.discretisation
+        return (discretisation.volume * ~discretisation.bare).ravel(), 1e-6 * float(discretisation.volume.sum())
+
+    @lazy
+    def continued_basis(self) -> tuple[Continued, Continued]:
+        """So that above depletion the field, too, is only a sum."""
+        continuation = self.wedge.continuation
+        base, slope = self.wedge.run([partial(continuation.values_and_gradient, part) for part in self.basis])
+        return base, slope
+
     def is_linear(self, bias: float) -> bool:
-        """Whether every impurity is ionised. Pits that lie wholly in a bare surface hold next to nothing."""
+        """Whether every impurity is ionised. Pits in a bare surface that cover no bulk hold next to nothing."""
         if self.has_layer or (self.pits.at(bias) & ~self.pits.bare).any():
             return False
-        pits, bare = self.pits.node[self.pits.at(bias)], self.wedge.discretisation.bare.ravel()
+        pits, (base, slope) = self.pits.node[self.pits.at(bias)], self.basis
         for kind in np.unique(self.doping.carriers.take(pits)):
-            v = kind * self.basis[0].plus(bias, self.basis[1]).values.ravel()
-            if reaches_bulk(self.wedge.links, bare, v, pits[self.doping.carriers.take(pits) == kind]):
+            v = kind * base.plus(bias, slope).values.ravel()
+            if reaches_bulk(self.wedge.links, *self._bulk_and_speck, v, pits[self.doping.carriers.take(pits) == kind]):
                 return False
         return True
 

@@ -145,17 +145,18 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
 
 
 @kernel
-def reaches_bulk(links: Array, bare: Array, v: Array, pits: Array) -> bool:
-    """Whether any of these pits at a bare surface, filled until it spills, covers a node that is not at the surface."""
+def reaches_bulk(links: Array, bulk: Array, least: float, v: Array, pits: Array) -> bool:
+    """Whether any of these pits at a bare surface, filled until it spills, covers more than `least` of `bulk`."""
     found, heap, seen = np.empty(26, np.int64), np.empty(len(v), np.int64), np.zeros(len(v), np.int32)
     for n in range(len(pits)):
-        heap[0], seen[pits[n]], size = pits[n], n + 1, 1
+        heap[0], seen[pits[n]], size, covered = pits[n], n + 1, 1, 0.0
         while size:
             size -= 1
             node = _pop(heap, size, v)
             if v[node] < v[pits[n]]:
                 break
-            if not bare[node]:
+            covered += bulk[node]
+            if covered > least:
                 return True
             for m in range(neighbours(links, node, found)):
                 if seen[found[m]] != n + 1:

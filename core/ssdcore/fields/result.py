@@ -150,7 +150,11 @@ class Fields:
 
     @lazy
     def _sampler(self) -> Sampler:
-        return Sampler(self._diode.wedge, self._state.solution, with_gradient=True)
+        wedge, solution = self._diode.wedge, self._state.solution
+        if self._state.held is not None:
+            return Sampler(wedge, solution, wedge.continuation.values_and_gradient(solution))
+        base, slope = self._diode.continued_basis
+        return Sampler(wedge, solution, base.plus(self.bias, slope))
 
     def potential(self, points: ArrayLike) -> Array:
         return self._sampler(as_points(points))[0]
@@ -163,7 +167,8 @@ class Fields:
         level = self._diode.level
         original, element = level.copies[self.detector.contact_index(contact_id)]
         if (sampler := self._samplers.get(original)) is None:
-            sampler = Sampler(level.wedge(original), self._weighting.solved[original][0], with_gradient=False)
+            wedge, solution = level.wedge(original), self._weighting.solved[original][0]
+            sampler = Sampler(wedge, solution, wedge.continuation.values_alone(solution))
             if len(self._samplers) * sampler.continued.size > 1e7:
                 self._samplers.clear()
             self._samplers[original] = sampler

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ssdcore.fields.continuation import Continued
 from ssdcore.fields.discretisation import matter_of
 from ssdcore.fields.gradients import Nodes, derivative
 from ssdcore.fields.grid import step
@@ -117,12 +118,9 @@ def _sample(
 class Sampler:
     """One solution on its sector, read anywhere through the symmetry."""
 
-    def __init__(self, wedge: Wedge, solution: Solution, with_gradient: bool) -> None:
+    def __init__(self, wedge: Wedge, solution: Solution, continued: Continued) -> None:
         self.wedge, self.solution = wedge, solution._replace(values=solution.values.astype(np.float64, copy=False))
-        if with_gradient:
-            self.continued, self.gradient = wedge.continuation.values_and_gradient(self.solution)
-        else:
-            self.continued, self.gradient = wedge.continuation.values(self.solution), np.zeros((0, 0, 0, 3), "f4")
+        self.continued, self.gradient = continued
 
     def _fade_beyond_grid(self, points: Array, out: Array) -> None:
         """Past an open or decaying side the potential goes on falling as 1/distance; past a grounded one it is 0."""

@@ -18,6 +18,7 @@ from ssdcore.model.errors import Problem
 from ssdcore.runtime.arrays import Array
 
 Facts = dict[str, Any]
+_BASIS = "potential_at_no_bias", "potential_per_volt"
 
 
 def snapshot(fields: Fields) -> tuple[Facts, dict[str, Array]]:
@@ -45,6 +46,9 @@ def snapshot(fields: Fields) -> tuple[Facts, dict[str, Array]]:
         arrays |= {f"ticks/{axis}": level.layout.base[axis], f"geometry_ticks/{axis}": level.layout.keys[axis]}
     if state.held is not None and state.fraction is not None:
         arrays |= {"undepleted/carriers": state.held, "undepleted/depleted_fraction": state.fraction}
+    else:
+        for name, part in zip(_BASIS, study.diode.basis, strict=True):
+            arrays |= {f"{name}/nodes": part.values, f"{name}/conductors": part.potentials}
     for contact in level.originals:
         (values, potentials), capacitances = weighting.solved[contact]
         parts = {"nodes": values, "conductors": potentials, "capacitances": capacitances}
@@ -70,9 +74,10 @@ def restore(detector: Detector, facts: Facts, arrays: dict[str, Array]) -> Field
     if held is not None and not held.shape == getattr(fraction, "shape", None) == state.solution.values.shape:
         raise ValueError("the undepleted region does not fit the grid")
     solved = {n: (solution(f"weighting/{n}", n), arrays[f"weighting/{n}/capacitances"]) for n in level.originals}
+    study = Study(detector, Diode(level, detector), facts["quality"], tuple(map(Problem, facts["doubts"])))
     if held is None:
         level.weighting.update(solved)
-    study = Study(detector, Diode(level, detector), facts["quality"], tuple(map(Problem, facts["doubts"])))
+        vars(study.diode)["basis"] = tuple(map(solution, _BASIS))
     polarity, threshold = facts["polarity"], Threshold(facts["depletion_voltage"], facts["depletion_note"])
     forward = threshold.note if facts["is_forward"] else None
     study.diode.results.update({("depletion", polarity): threshold, ("forward", polarity): forward})

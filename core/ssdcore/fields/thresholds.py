@@ -37,15 +37,16 @@ def rest_bias(detector: Detector) -> float:
     return max(others, key=lambda volts: abs(volts - detector.bias), default=0.0)
 
 
-def last_pits(pits: Pits, polarity: int, rest: float) -> tuple[float, Array]:
+def last_pits(pits: Pits, polarity: int, rest: float, gap: float = 1.5) -> tuple[float, Array]:
     """How far from `rest` the bias has to go for the bulk to have no pit, and the nodes of the last ones, last first.
 
-    Pits that come only at a far higher bias, as where one electrode comes to shield another, do not count.
+    Pits that come only at `gap` times the bias at which the others have gone, as where one electrode comes to
+    shield another, do not count.
     """
     start, stop = np.sort(polarity * (np.array([pits.low, pits.high]) - rest), axis=0)
     order = np.flatnonzero((stop > 0) & (start < _HOPELESS / 100) & ~pits.bare)
     order = order[np.argsort(start[order], kind="stable")]
-    breaks = np.flatnonzero(start[order[1:]] > 1.5 * np.maximum.accumulate(stop[order[:-1]]))
+    breaks = np.flatnonzero(start[order[1:]] > gap * np.maximum.accumulate(stop[order[:-1]]))
     order = order[: breaks[0] + 1] if len(breaks) else order
     size = float(stop[order].max(initial=0.0))
     order = order[stop[order] >= 0.98 * size]
@@ -64,7 +65,7 @@ def polarity_of(diode: Diode, bias: float) -> int:
 def easier_polarity(diode: Diode) -> int:
     """The one that needs less voltage to deplete the crystal."""
     rest = rest_bias(diode.detector)
-    return min((1, -1), key=lambda polarity: last_pits(diode.pits, polarity, rest)[0])
+    return min((1, -1), key=lambda polarity: last_pits(diode.pits, polarity, rest, math.inf)[0])
 
 
 def junction_polarity(diode: Diode) -> int | None:
@@ -123,7 +124,7 @@ def forward_note(diode: Diode, polarity: int) -> str | None:
     if diode.has_layer or junction_polarity(diode) is not None:
         return None
     rest, pits = rest_bias(diode.detector), diode.pits
-    size, opposite = (last_pits(pits, sign, rest)[0] for sign in (polarity, -polarity))
+    size, opposite = last_pits(pits, polarity, rest, math.inf)[0], last_pits(pits, -polarity, rest)[0]
     if not size > _FORWARD_RATIO * opposite > 0 or size <= polarity * (diode.detector.bias - rest):
         return None
     return (

@@ -39,17 +39,17 @@ def is_pinched_off(diode: Diode, state: State) -> bool:
     """Some bulk is undepleted, and none of that touches a contact."""
     if state.held is None or state.is_depleted:
         return False
-    regions = _regions(diode.wedge, state.held, *state.solution)
-    bulk = regions.labels[(diode.doping.in_bulk & ~diode.wedge.discretisation.bare).ravel()]
-    if (bulk >= 0).any():
-        return not np.isin(bulk, regions.touches[:, 0]).any()
-    # Too small to hold a node: it is cut off if the last pits lie above the contacts that would drain them.
-    pits, (values, potentials) = diode.pits, state.solution
-    last = pits.node[pits.at(potentials[diode.biased[0]]) & ~pits.bare]
-    kind = diode.doping.carriers.take(last)[:, None]
+    values, potentials = state.solution
+    nodes = np.flatnonzero((state.held != 0) & diode.doping.in_bulk & ~diode.wedge.discretisation.bare)
+    if not len(nodes) and not diode.has_layer:  # too small to hold a node: it is where the last pits are
+        nodes = diode.pits.node[diode.pits.at(potentials[diode.biased[0]]) & ~diode.pits.bare]
     drains = potentials[np.unique(diode.wedge.outlets.conductor)]
-    above = (kind * (values.take(last)[:, None] - drains)).max(axis=1, initial=0.0) > 1e-4 * np.ptp(drains)
-    return bool(len(last)) and not diode.has_layer and bool(above.all())
+    if not len(nodes) or not len(drains):
+        return False
+    # What touches a contact is level with it, or lower still.
+    heights = diode.doping.carriers.take(nodes)[:, None] * (values.take(nodes)[:, None] - drains)
+    slack = 1e-4 * np.ptp(drains)
+    return bool((heights.max(axis=1) > slack).all() and (np.abs(heights) > slack).all())
 
 
 def _tie_fractions(wedge: Wedge, density: Array, held: Array, values: Array, potentials: Array) -> Array:

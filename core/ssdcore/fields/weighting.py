@@ -43,7 +43,7 @@ class Weighting:
         values = np.empty((len(ticks[0]), sum(widths), len(ticks[2])), dtype=np.float32)
         for contact, width in zip(level.originals, widths, strict=True):
             continuation = level.wedge(contact).continuation
-            inside = continuation.values(self.solved[contact][0])
+            inside = continuation.values_alone(self.solved[contact][0]).values
             values[:, starts[contact] : starts[contact] + width] = continuation.closed(inside)
         columns = [level.layout.columns(level.wedge(c).sector, element)[0] + starts[c] for c, element in level.copies]
         return values, np.array(columns, dtype=np.int32)
