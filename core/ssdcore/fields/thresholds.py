@@ -44,8 +44,9 @@ def last_pits(pits: Pits, polarity: int, rest: float, gap: float = 1.5) -> tuple
     shield another, do not count.
     """
     start, stop = np.sort(polarity * (np.array([pits.low, pits.high]) - rest), axis=0)
-    order = np.flatnonzero((stop > 0) & (start < _HOPELESS / 100) & ~pits.bare)
+    order = np.flatnonzero((stop > 0) & ~pits.bare)
     order = order[np.argsort(start[order], kind="stable")]
+    order = order if (start[order[:1]] < _HOPELESS / 100).all() else order[:0]
     breaks = np.flatnonzero(start[order[1:]] > gap * np.maximum.accumulate(stop[order[:-1]]))
     order = order[: breaks[0] + 1] if len(breaks) else order
     size = float(stop[order].max(initial=0.0))
