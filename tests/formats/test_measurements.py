@@ -52,6 +52,7 @@ def test_boules_read_alike(text, tmp_path):
         (read_cv_curve, "V,C\n500,20,5\n1500,4,1", "decimal comma"),
         (read_cv_curve, "V;C\n500;20,5\n1.500;4", "thousands"),
         (read_cv_curve, "V,C\nNaN,20.5\n1500,4", "line 2"),
+        (read_cv_curve, "V,C\n#DIV/0!,20.5\n1500,4", "line 2"),
         (read_cv_curve, "500\n1500", "one column"),
         (read_cv_curve, "V,C\n500,20\n1500,open", "line 3"),
         (read_boule, "0,0.5\n20,1.2", "unit"),

@@ -7,7 +7,8 @@ from ssdcore.formats.names import quoted
 from ssdcore.formats.session import Place, Session
 
 _STARTS_WITH_NUMBER = re.compile(r"[\s\"']*[-+−]?[.,]?\d")
-_NO_VALUE = re.compile(r"[-+]?(nan|inf(inity)?)|n/?a|.*\s[-+]?[\d.]+", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|VALUE!|REF!|NUM!|NAME\?)")  # a spreadsheet's error is no comment
+_NO_VALUE = re.compile(r"[-+]?(nan|inf(inity)?)|n/?a|#.*|.*\s[-+]?[\d.]+", re.IGNORECASE)
 
 
 def _cells(line: str) -> list[str]:
@@ -29,7 +30,7 @@ def read_columns(text: str, file: str, session: Session, widths: tuple[int, ...]
     rows: list[tuple[float, ...]] = []
     marks: set[str] = set()
     for number, line in enumerate(text.split("\n"), start=1):
-        line = line.partition("#")[0]
+        line = _COMMENT.split(line)[0]
         cells = _cells(line)
         if not cells or (not rows and not _STARTS_WITH_NUMBER.match(line) and not _is_spoiled(cells)):
             continue
