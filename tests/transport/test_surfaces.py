@@ -166,3 +166,13 @@ def test_only_bare_surfaces_trap_and_with_the_users_probability():
 def test_a_side_at_which_the_world_repeats_is_no_surface(sides, fate):
     detector = slab(sides=sides, half_width=15.0, trapping=Trapping(surface=SurfaceTrapping(0.5, 1.0, 1.0)))
     assert hole(in_field(detector), [14.9, 0, 8]).fate == fate
+
+
+def test_a_diffusing_carrier_that_is_held_in_an_edge_takes_few_steps(solved_example):
+    fields = solved_example("inverted_coax")
+    event = simulate(fields, [4.96, 2.25, 0.23], 1000, carriers=2, diffusion=True, seed=1, max_time=3000)
+    held = [track for track in event.electrons if track.fate == "timeout"]
+    assert held
+    for track in held:
+        assert len(track.time) < 5 * 3000
+        assert [np.hypot(*track.path[-1, :2]), track.path[-1, 2]] == pytest.approx([10, 0], abs=0.1)

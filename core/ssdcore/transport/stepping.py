@@ -59,6 +59,9 @@ _FADED_FIELD = 0.01
 """V/mm. A carrier whose field falls below this has come to the edge of the depleted region, or to a null."""
 _DIFFUSION_STEP, _SHORT_STEP = 8.0, 2.0
 """The longest step of a diffusing carrier, in ns, and that in a lithium layer."""
+_BRIEF_STEP, _BRIEF_SHARE = 1.0, 2e-3
+"""A step on a bare surface under this many ns, and this share of the carrier's age, gets no kick. A carrier that the
+field holds in an edge would otherwise be kicked off it, and fall back, a hundred times a ns."""
 _MOST_LOSS, _LAST_CHARGE = 0.2, 1e-5
 """The share of its charge that a carrier may lose in a step, and that at which it counts as trapped."""
 
@@ -294,7 +297,8 @@ def advance(
             put(carrier.place, across_seam(walls, get(carrier.place), normal))
             knots[carrier.last].leaps, carrier.pressed, carrier.clearance, smooth_step = True, False, 0.0, 0.0
             carrier.time += LEAP_TIME
-        if spot.diffusion > 0.0 and kind != CONDUCTOR:
+        is_settling = carrier.pressed and h < min(_BRIEF_STEP, _BRIEF_SHARE * (carrier.time - carrier.birth))
+        if spot.diffusion > 0.0 and kind != CONDUCTOR and not is_settling:
             knots[carrier.last].leaps |= _diffuse(medium, carrier, spot, h, normal)
         if carrier.conductor != NOBODY:
             carrier.ending = COLLECTED
