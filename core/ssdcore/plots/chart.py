@@ -66,9 +66,9 @@ def chart_figure(chart: Chart) -> "Figure":
         for curve in pane.curves:
             style = {"dashed": "--", "dotted": ":", "points": "o"}.get(curve.stroke, "-")
             alpha = 0.45 if curve.stroke == "faint" else 1.0
-            size = 4 if len(curve.x) < 500 else 1
+            dot = 4 if len(curve.x) < 500 else 1
             (handles[curve],) = axes.plot(
-                curve.x, curve.y, style, color=curve.colour or "black", alpha=alpha, linewidth=1.3, markersize=size
+                curve.x, curve.y, style, color=curve.colour or "black", alpha=alpha, linewidth=1.3, markersize=dot
             )
         for place, caption in pane.marks:
             axes.axvline(place, color="grey", linestyle=":", linewidth=1)
