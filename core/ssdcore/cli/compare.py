@@ -4,9 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ssdcore.cli.map import _plane
-from ssdcore.cli.options import Bias, File, Quality, Settings, solved_fields
-from ssdcore.cli.pulse import _deposit
+from ssdcore.cli.options import Bias, File, Quality, Settings, parse_deposit, parse_plane, solved_fields
 from ssdcore.cli.studies import Outputs, check_outputs, finish
 
 
@@ -41,7 +39,7 @@ def command(
         raise ValueError(
             "--at compares pulses. Leave out --quantity, --plane and --surroundings, which are for a slice."
         )
-    deposits, cut_along = [_deposit(text) for text in at or ()], _plane(plane) if plane else None
+    deposits, cut_along = [parse_deposit(text) for text in at or ()], parse_plane(plane) if plane else None
     with stage(0.0, 0.5):
         fields = solved_fields(file, settings, bias, quality)
     with stage(0.5, 1.0):

@@ -1,26 +1,13 @@
 """`ssdcore map`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
-
-if TYPE_CHECKING:
-    from ssdcore.studies.outlines import Plane
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, parse_plane, solved_fields
 
 _QUANTITIES = "drift_time (the default), hole_time, electron_time, peak_time, pulse_length, a_over_e, collected"
-
-
-def _plane(text: str) -> "Plane":
-    from ssdcore.studies.outlines import Plane
-
-    axis, _, position = text.lower().replace(" ", "").partition("=")
-    try:
-        return Plane({"phi": "r-z", "φ": "r-z"}.get(axis, axis), float(position))
-    except ValueError:
-        raise ValueError(f"--plane takes phi=DEGREES, x=MM, y=MM or z=MM, not {text!r}.") from None
 
 
 def _fractions(text: str) -> tuple[float, float]:
@@ -70,7 +57,7 @@ def command(
         raise ValueError(f"--spacing must be a positive length in mm, not {spacing}.")
     if suffix == ".lh5" and (plane or quantity not in (None, "drift_time", "peak_time")):
         raise ValueError("An .lh5 holds drift times along two crystal axes. For other maps write a .npz or a .csv.")
-    asked = _plane(plane) if plane else None
+    asked = parse_plane(plane) if plane else None
     fields = solved_fields(file, settings, bias, quality)
     if suffix == ".lh5":
         grid = drift_time_map(fields, spacing or 0.5, contact)

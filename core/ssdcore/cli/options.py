@@ -11,6 +11,9 @@ import typer
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
     from ssdcore.model.detector import Detector
+    from ssdcore.studies.outlines import Plane
+
+_DEFAULT_ENERGY = 1000.0
 
 File = Annotated[str, typer.Argument(metavar="FILE", help="A detector file, an example's name, or saved fields.")]
 Settings = Annotated[
@@ -46,6 +49,27 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
         if not math.isfinite(value):
             raise ValueError(f"--set takes a name and a plain number, as in radius=35.5, not {setting!r}.")
     return values
+
+
+def parse_deposit(text: str) -> list[float]:
+    """x, y, z, energy and time."""
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if not 3 <= len(numbers) <= 5 or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"--at takes X,Y,Z in mm, then perhaps keV and ns, as in 20,0,15,1460; not {text!r}.")
+    return numbers + [_DEFAULT_ENERGY, 0.0][len(numbers) - 3 :]
+
+
+def parse_plane(text: str) -> "Plane":
+    from ssdcore.studies.outlines import Plane
+
+    axis, _, position = text.lower().replace(" ", "").partition("=")
+    try:
+        return Plane({"phi": "r-z", "φ": "r-z"}.get(axis, axis), float(position))
+    except ValueError:
+        raise ValueError(f"--plane takes phi=DEGREES, x=MM, y=MM or z=MM, not {text!r}.") from None
 
 
 def load_detector(file: str, settings: Sequence[str] | None = None) -> "Detector":

@@ -1,6 +1,5 @@
 """`ssdcore pulse`"""
 
-import math
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -9,23 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ssdcore.cli import options
-from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
+from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, parse_deposit, solved_fields
 
 if TYPE_CHECKING:
     from ssdcore.transport.event import Event
-
-_DEFAULT_ENERGY = 1000.0
-
-
-def _deposit(text: str) -> list[float]:
-    """x, y, z, energy and time."""
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if not 3 <= len(numbers) <= 5 or not all(map(math.isfinite, numbers)):
-        raise ValueError(f"--at takes X,Y,Z in mm, then perhaps keV and ns, as in 20,0,15,1460; not {text!r}.")
-    return numbers + [_DEFAULT_ENERGY, 0.0][len(numbers) - 3 :]
 
 
 def _summarise(event: "Event") -> None:
@@ -72,7 +58,7 @@ def command(
     from ssdcore.transport.event import simulate
 
     check_output(output, [suffix[1:] for suffix in PULSE_SUFFIXES + FIGURE_SUFFIXES], [file])
-    deposits = [_deposit(text) for text in at]
+    deposits = [parse_deposit(text) for text in at]
     fields = solved_fields(file, settings, bias, quality)
     if not fields.is_depleted:
         warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)

@@ -15,17 +15,12 @@ from ssdcore.fields.sampling import Sampler, interpolate_in_crystal
 from ssdcore.fields.study import Study
 from ssdcore.fields.thresholds import polarity_of, refuse_forward_bias
 from ssdcore.fields.undepleted import active_volume, is_pinched_off
+from ssdcore.fields.weakest import WeakestField, find_weakest_field
 from ssdcore.fields.weighting import Weighting, solve_weighting
 from ssdcore.model.detector import SURFACE_TOLERANCE, Detector
 from ssdcore.model.errors import ConfigWarning
-from ssdcore.runtime.arrays import Array, Vector, as_points, read_only
+from ssdcore.runtime.arrays import Array, as_points, read_only
 from ssdcore.runtime.lazy import lazy
-
-
-class WeakestField(NamedTuple):
-    strength: float
-    """V/mm"""
-    position: Vector
 
 
 class ErrorEstimate(NamedTuple):
@@ -199,23 +194,7 @@ class Fields:
     @lazy
     def weakest_field(self) -> WeakestField:
         """In the bulk: away from surfaces, since the field vanishes in every corner that one contact covers."""
-        diode, state = self._diode, self._state
-        nodes, shallow, rim = self._study.deep_nodes(diode)
-        if not len(nodes):
-            return WeakestField(0.0, (math.nan,) * 3)
-        strengths = np.linalg.norm(self._sampler.gradient.reshape(-1, 3)[nodes], axis=1)
-        strength, node = float(strengths.min()), nodes[strengths.argmin()]
-        if state.fraction is not None and not state.is_depleted:
-            least = np.where(diode.doping.in_bulk, state.fraction, 1.0)
-            neutral = np.flatnonzero(least <= least.min() + 1e-3)
-            strength, node = 0.0, neutral[len(neutral) // 2] if least.min() < 0.99 else node
-        elif len(rim):
-            rim = rim[np.argsort(np.linalg.norm(self._sampler.gradient.reshape(-1, 3)[shallow], axis=1))[:300]]
-            if (at_rim := np.linalg.norm(self.electric_field(rim), axis=1)).min() < strength:
-                (x, y, z), grid = rim[at_rim.argmin()].tolist(), diode.wedge.grid
-                is_round = grid.cylindrical and not grid.has_pole
-                return WeakestField(float(at_rim.min()), (math.hypot(x, y), 0.0, z) if is_round else (x, y, z))
-        return WeakestField(strength, diode.wedge.grid.position(node))
+        return find_weakest_field(self._diode, self._state, self._sampler)
 
     @lazy
     def tables(self) -> Tables:

@@ -17,7 +17,6 @@ from ssdcore.fields.undepleted import small_signal_network
 from ssdcore.fields.weighting import Weighting, solve_weighting
 from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigError, Problem
-from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import report, stage
 
 _COARSE = 1.8
@@ -124,26 +123,3 @@ class Study:
             solution = system.solve(system.unit(*diode.biased))
             row = diode.wedge.capacitances(system.network.charges(*solution))
         return float(-row[others].sum() if len(others) else row[0])
-
-    def deep_nodes(self, diode: Diode) -> tuple[Array, Array, Array]:
-        """Those of the bulk that lie deeper than 2 mm, or than a twentieth of the crystal's smallest extent.
-
-        Also some shallower ones, and the points at just that depth under them: near a corner the field is weakest
-        there, and the next deep node may be far off.
-        """
-
-        def find() -> tuple[Array, Array, Array]:
-            nodes = np.flatnonzero(diode.doping.in_bulk)
-            points, detector = diode.wedge.grid.points(nodes), diode.level.scene.detector
-            depth = np.minimum(-detector.crystal.distance(points), detector.conductors.distance(points))
-            margin = min(2.0, float(np.ptp(detector.crystal.bounds, axis=0).min()) / 20, depth.max(initial=0.0) / 2)
-            shallow = np.flatnonzero((depth > margin / 20) & (depth < margin))
-            shallow = shallow[np.unique(np.floor(2 * points[shallow] / margin) @ [1, 2**17, 2**34], True)[1]]
-            rim = points[shallow]
-            for _ in range(3):
-                distance, normal = detector.crystal.distance_and_normal(rim)
-                rim -= np.maximum(distance + margin, 0)[:, None] * normal
-            reached = np.minimum(-detector.crystal.distance(rim), detector.conductors.distance(rim)) > 0.999 * margin
-            return nodes[depth >= margin], nodes[shallow[reached]], rim[reached]
-
-        return self._kept(diode, "deep", find)
