@@ -125,6 +125,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from PySide6.QtWidgets import QApplication
 
     app = QApplication(["ssdgui"])
+    from ssdgui.compiling import share_work
     from ssdgui.deposits import Deposit
     from ssdgui.window import MainWindow
 
@@ -138,6 +139,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _route_messages(window)
     window.show()
     app.processEvents()
+    share_work()
     window.files.open(options.file, options.bias, [Deposit(*numbers) for numbers in options.at])
     if options.screenshot:
         signal.signal(signal.SIGINT, signal.SIG_DFL)

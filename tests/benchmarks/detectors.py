@@ -3,6 +3,7 @@
 python detectors.py [CASE]...
 """
 
+import math
 import resource
 import subprocess
 import sys
@@ -43,13 +44,13 @@ detectors:
 """
 
 
-def papers_grid():
-    """The segmented BEGe on 14.4 million nodes, with no use of its symmetry."""
+def papers_grid(use_symmetry):
+    """The segmented BEGe on a grid of 14.4 million nodes round the whole circle."""
     detector = ssdcore.load("segmented_bege")
     scene = Scene(detector)
-    spacing, scale = geometric_spacing(scene, find_symmetry(scene, use_symmetry=False)), 1.0
+    spacing, scale = geometric_spacing(scene, find_symmetry(scene, use_symmetry)), 1.0
     for _ in range(6):
-        scale *= (max(solves_of(spacing.layout(scale))) / 14.4e6) ** (1 / 3)
+        scale *= (math.prod(spacing.layout(scale).shape) / 14.4e6) ** (1 / 3)
     fields = Fields(Study(detector, Diode(Level(spacing.layout(scale), "multigrid"), detector), "fine"), detector.bias)
     _ = fields.capacitance_matrix
     return fields
@@ -59,7 +60,8 @@ CASES = {
     "segmented_bege": lambda: ssdcore.solve(ssdcore.load("segmented_bege")),
     "segmented_coax": lambda: ssdcore.solve(ssdcore.load("segmented_coax")),
     "strips": lambda: ssdcore.solve(load_text(STRIPS)),
-    "papers_grid": papers_grid,
+    "papers_grid": lambda: papers_grid(True),
+    "papers_grid_without_symmetry": lambda: papers_grid(False),
 }
 
 

@@ -93,7 +93,7 @@ def beside_pyamg(network, source, exact, seconds):
         )
 
 
-def beside_sor(level, exact, seconds, patience=60):
+def beside_sor(level, exact, seconds, patience=30):
     """With grid refinement, as in the paper. It is stopped once it has taken `patience` times as long as multigrid."""
     levels = [level]
     while levels[-1].coarser is not None:

@@ -204,6 +204,7 @@ def test_a_wedge_with_a_grounded_side():
     assert fields.potential([[12 * math.cos(0.4), 12 * math.sin(0.4), 0]])[0] == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.*touch only one potential")
 @settings(max_examples=6)
 @given(st.floats(2, 9), st.floats(-0.02, 0.02))
 def test_thin_contacts_are_never_lost_wherever_they_lie(height, offset):

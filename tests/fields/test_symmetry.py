@@ -79,6 +79,7 @@ def test_a_pinwheel_has_turns_but_no_mirror():
     fields = ssdcore.solve(detector, quality="draft")
     whole = Fields(Study.of(detector, "draft", "multigrid", use_symmetry=False), 1000)
     assert fields._diode.wedge.copies == 3
+    assert not fields.notes
     assert fields.capacitance_matrix == pytest.approx(whole.capacitance_matrix, rel=5e-3)
 
 

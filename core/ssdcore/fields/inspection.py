@@ -51,9 +51,11 @@ def touching_conductors(wedge: Wedge) -> tuple[Array, Array]:
     held = wedge.discretisation.network.held
     index, nodes, pairs = np.unravel_index(held, owner.shape), [], []
     for axis in range(3):
+        # Across a wedge's seam a conductor goes on under the number of its image.
+        wraps = wedge.grid.periodic[axis] and (axis != 1 or wedge.copies == 1)
         beyond = list(index)
         beyond[axis] = index[axis] + 1
-        other = owner.take(np.ravel_multi_index(beyond, owner.shape, "wrap" if wedge.grid.periodic[axis] else "clip"))
+        other = owner.take(np.ravel_multi_index(beyond, owner.shape, "wrap" if wraps else "clip"))
         pair = np.sort(np.column_stack([owner.take(held), other]), axis=1)
         potentials = scene.potentials(scene.detector, scene.detector.bias)[pair]
         # Parts of the surroundings may well be one piece of metal.

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ssdcore.fields.continuation import Continuation
+from ssdcore.fields.continuation import Continuation, locator_for
 from ssdcore.fields.discretisation import Discretisation, discretise
 from ssdcore.fields.drainage import links_of
 from ssdcore.fields.layout import Layout, Sector
+from ssdcore.fields.lookup import Locator
 from ssdcore.fields.network import PICOFARAD, Ties
 from ssdcore.fields.symmetry import Element, Symmetry
 from ssdcore.fields.system import Solution, System
@@ -107,6 +108,11 @@ class Level:
         """For one contact's weighting potential, or for the electric potential."""
         sector = Sector.keeping(self.layout.symmetry, contact)
         return self._wedges.setdefault(sector, self._wedges.get(sector) or Wedge(self.layout, sector, self.method))
+
+    @lazy
+    def locator(self) -> Locator:
+        """On the whole grid."""
+        return locator_for(self.layout, self.layout.ticks)
 
     @lazy
     def coarser(self) -> "Level | None":

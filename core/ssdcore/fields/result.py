@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssdcore.fields.continuation import locator_for
 from ssdcore.fields.diode import Diode, State
 from ssdcore.fields.lookup import Tables
 from ssdcore.fields.sampling import Sampler, interpolate_in_crystal
@@ -152,11 +151,11 @@ class Fields:
         return Sampler(wedge, solution, base.plus(self.bias, slope))
 
     def potential(self, points: ArrayLike) -> Array:
-        return self._sampler(as_points(points))[0]
+        return self._sampler.value_at(as_points(points))
 
     def electric_field(self, points: ArrayLike) -> Array:
         """On a surface of the crystal, the field on its inner side."""
-        return -self._sampler(as_points(points))[1]
+        return -self._sampler.gradient_at(as_points(points))
 
     def weighting_potential(self, contact_id: int, points: ArrayLike) -> Array:
         level = self._diode.level
@@ -167,7 +166,7 @@ class Fields:
             if len(self._samplers) * sampler.continued.size > 1e7:
                 self._samplers.clear()
             self._samplers[original] = sampler
-        return sampler(as_points(points), element)[0]
+        return sampler.value_at(as_points(points), element)
 
     def depleted_fraction(self, points: ArrayLike) -> Array:
         """1 in depleted crystal and outside it, 0 in undepleted crystal; 0.5 is the edge."""
@@ -202,10 +201,11 @@ class Fields:
         wedge, layout = self._diode.wedge, self._diode.level.layout
         continuation = wedge.continuation
         field = np.empty((*wedge.grid.shape, 4), dtype=np.float32)
-        np.negative(self._sampler.gradient, out=field[..., :3])
+        for axis in range(3):
+            np.negative(self._sampler.gradient[..., axis], out=field[..., axis])
         field[..., 3] = continuation.buried
         field, inside = (np.ascontiguousarray(continuation.closed(a)) for a in (field, wedge.discretisation.in_crystal))
-        locator, conductors = locator_for(layout, layout.ticks), layout.scene.detector.conductors.code
+        locator, conductors = self._diode.level.locator, layout.scene.detector.conductors.code
         return Tables(locator, field, *layout.columns(wedge.sector), inside, *self._weighting.table, conductors)
 
     def at_bias(self, volts: float, preview: bool = False) -> "Fields":

@@ -19,7 +19,10 @@ from ssdcore.geometry.solid import row
 from ssdcore.model.detector import SURFACE_TOLERANCE
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
-from ssdcore.runtime.threads import in_ranges
+from ssdcore.runtime.threads import parallel_map
+
+_PIECE = 16_000
+"""Points a task: few enough to stay in the processor's cache."""
 
 
 @inline_kernel
@@ -66,8 +69,6 @@ def _one_sided(
 
 @lean_kernel
 def _sample(
-    start: int,
-    stop: int,
     locator: Locator,
     nodes: Nodes,
     matter: Matter,
@@ -81,7 +82,7 @@ def _sample(
     out: Array,
 ) -> None:
     """Rows of `out` get the value and the gradient along the grid's axes. An empty `gradient` means plain trilinear."""
-    for n in range(start, stop):
+    for n in range(len(points)):
         p = row(points, n)
         cell = locate(locator, p)
         value, slope, is_calm, is_buried = 0.0, (0.0, 0.0, 0.0), True, False
@@ -137,29 +138,33 @@ class Sampler:
                     factor = np.abs((edge - centre) / (values[beyond, None] - centre)) * (kind != "fixed")
                     out[beyond] *= factor ** np.array([1, 2, 2, 2])
 
-    def __call__(self, points: Array, element: Element = (0, 1)) -> tuple[Array, Array]:
-        """The value, and the gradient in Cartesian components."""
+    def _sample_piece(self, points: Array, element: Element, with_gradient: bool) -> Array:
         layout, continuation = self.wedge.layout, self.wedge.continuation
-        if self.wedge.grid.has_pole:  # a point on the axis needs a direction that survives the folding
+        if with_gradient and self.wedge.grid.has_pole:  # a point on the axis needs a direction that survives folding
             points = points + ~points[:, :2].any(axis=1, keepdims=True) * np.array([1e-12, 0.0, 0.0])
         folded, signs = layout.fold(points, self.wedge.sector, element)
-        out = np.empty((len(points), 4))
-        grid_facts = (
-            continuation.locator,
-            continuation.nodes,
-            matter_of(layout.scene),
-            continuation.calm,
-            continuation.buried,
-        )
+        out, masks = np.empty((len(points), 4)), (continuation.calm, continuation.buried)
         field = *self.solution, self.continued, self.gradient
-        in_ranges(_sample, len(points), *grid_facts, *field, folded, out, pieces=None if len(points) > 20_000 else 1)
+        _sample(continuation.locator, continuation.nodes, matter_of(layout.scene), *masks, *field, folded, out)
         self._fade_beyond_grid(folded, out)
+        if not with_gradient:
+            return out[:, 0]
         gradient = out[:, 1:] * signs
-        if layout.scene.cylindrical and len(self.gradient):
-            phi = to_grid(points, True)[:, 1]
-            turned = (gradient[:, 0] + 1j * gradient[:, 1]) * np.exp(1j * phi)
+        if layout.scene.cylindrical:
+            turned = (gradient[:, 0] + 1j * gradient[:, 1]) * np.exp(1j * to_grid(points, True)[:, 1])
             gradient[:, 0], gradient[:, 1] = turned.real, turned.imag
-        return out[:, 0].copy(), gradient
+        return gradient
+
+    def _sample_all(self, points: Array, element: Element, with_gradient: bool) -> Array:
+        pieces = np.array_split(points, 1 + len(points) // _PIECE)
+        return np.concatenate(parallel_map(lambda piece: self._sample_piece(piece, element, with_gradient), pieces))
+
+    def value_at(self, points: Array, element: Element = (0, 1)) -> Array:
+        return self._sample_all(points, element, False)
+
+    def gradient_at(self, points: Array) -> Array:
+        """In Cartesian components."""
+        return self._sample_all(points, (0, 1), True)
 
 
 @lean_kernel

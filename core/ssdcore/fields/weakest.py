@@ -56,16 +56,17 @@ def find_weakest_field(diode: Diode, state: State, sampler: Sampler) -> WeakestF
     if not len(nodes):
         return WeakestField(0.0, (math.nan,) * 3)
     grid, gradient = diode.wedge.grid, sampler.gradient.reshape(-1, 3)
-    strengths = np.linalg.norm(gradient[nodes], axis=1)
-    weakest = WeakestField(float(strengths.min()), grid.position(nodes[strengths.argmin()]))
+    squares = np.einsum("ij,ij->i", gradient, gradient)
+    node = nodes[squares[nodes].argmin()]
+    weakest = WeakestField(math.sqrt(squares[node]), grid.position(node))
     if state.fraction is not None and not state.is_depleted:
         fraction = np.where(diode.doping.in_bulk, state.fraction, 1.0)
         neutral = np.flatnonzero(fraction <= fraction.min() + 1e-3)
         return WeakestField(
             0.0, grid.position(neutral[len(neutral) // 2]) if fraction.min() < 0.99 else weakest.position
         )
-    edge = edge[np.argsort(np.linalg.norm(gradient[shallow], axis=1))[:_EDGE_SAMPLES]]
-    strengths = np.linalg.norm(sampler(edge)[1], axis=1)
+    edge = edge[np.argsort(squares[shallow])[:_EDGE_SAMPLES]]
+    strengths = np.linalg.norm(sampler.gradient_at(edge), axis=1)
     if strengths.min(initial=math.inf) >= weakest.strength:
         return weakest
     x, y, z = edge[strengths.argmin()].tolist()

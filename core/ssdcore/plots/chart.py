@@ -87,8 +87,8 @@ def chart_figure(chart: Chart) -> "Figure":
     if legend := chart.legend:
         labels = [plain(curve.label) for curve in legend]
         columns = min(len(legend), 3 * chart.columns)
-        size = "small" if len(legend) <= _MOST_IN_LEGEND else "x-small"
+        font = "small" if len(legend) <= _MOST_IN_LEGEND else "x-small"
         lines = [handles[curve] for curve in legend]
-        figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=size)
+        figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=font)
     figure.suptitle(plain(chart.title), fontsize="medium")
     return figure
