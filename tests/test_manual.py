@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from ssdcore.cli import main
+from ssdcore.formats.examples import example_names
+
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
 
@@ -21,6 +24,16 @@ def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     assert blocks
     for block in blocks:
         exec(compile(block, page.name, "exec"), names)
+
+
+COMMAND = re.compile(rf"^ssdcore (\w+ (?:{'|'.join(example_names())}) .*-o \S+)$", re.MULTILINE)
+
+
+@pytest.mark.parametrize("line", [line for page in PAGES for line in COMMAND.findall(text_of(page))])
+def test_commands_on_the_examples_write_their_file(line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(line.split()) == 0
+    assert (tmp_path / line.split()[-1]).stat().st_size > 100
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
