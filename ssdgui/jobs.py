@@ -16,8 +16,9 @@ from ssdcore.runtime.monitor import Cancelled, monitored
 LIVE = "live"
 """The lane of quick jobs. The next step of a drag waits until it is empty, so that every picture keeps up."""
 PATIENCE = 0.6
-"""For jobs that follow a drag."""
+"""In seconds: the `patience` of jobs that follow a drag."""
 _RIGHT_OF_WAY = 0.25
+"""The seconds from a live job's start during which other jobs wait for it."""
 _log = logging.getLogger(__name__)
 
 

@@ -1,4 +1,4 @@
-"""A slice made ready for the screen. All but the values here run in jobs."""
+"""A slice made ready for the screen. `make_frame` is slow, so it belongs in a job."""
 
 from dataclasses import asdict, dataclass, field
 from typing import Any

@@ -17,7 +17,7 @@ from ssdgui import results
 from ssdgui.deposits import DEFAULT_ENERGY, Deposit, Deposits
 from ssdgui.documents import Document, Documents
 from ssdgui.freshness import CURRENT, UPDATING, Freshness, Level, stale
-from ssdgui.jobs import Jobs, explain
+from ssdgui.jobs import PATIENCE, Jobs, explain
 from ssdgui.results import Parsed, Request, Solution
 from ssdgui.scene.appearance import Appearance
 from ssdgui.solver import Solver
@@ -256,7 +256,7 @@ class State(QObject):
         parameters = with_prefix(opening.tuning if opening else self.tuning, PARAMETER)
         before = self.parsed.parameters if self.parsed and not opening else {}
         work = partial(results.read, main.text, main.path, self.documents.include_texts, parameters, before)
-        self.jobs.submit("read", work, self._accept, failed=self._refuse, patience=0.6)
+        self.jobs.submit("read", work, self._accept, failed=self._refuse, patience=PATIENCE)
         self.changed.emit()
 
     def _refuse(self, error: Exception) -> None:

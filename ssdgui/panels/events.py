@@ -26,6 +26,7 @@ _FIGURES = {
     "Drift time": "Until the last carrier stops",
 }
 _FATES = {"collected": "lost", "timeout": "timed out"}
+"""Words for a carrier that reached no contact. If it was collected, a part that is not read out took it."""
 _PLAY_SECONDS = 4.0
 
 

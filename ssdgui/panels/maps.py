@@ -24,13 +24,14 @@ if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
 
 _DEFAULTS = {"low": 10.0, "high": 90.0, "map_spacing": 0.5, "library_spacing": 2.0}
+_FIRST_CHOICE = None, (_DEFAULTS["low"] / 100, _DEFAULTS["high"] / 100)
 _chosen: WeakKeyDictionary[State, tuple[int | None, tuple[float, float]]] = WeakKeyDictionary()
 """The contact and the fractions of each window."""
 
 
 @register_layers
 def _layers(state: State) -> tuple[Quantity, ...]:
-    return map_quantities(*_chosen.get(state, (None, (0.1, 0.9))))
+    return map_quantities(*_chosen.get(state, _FIRST_CHOICE))
 
 
 def _write_map(spacing: float, contact_id: int | None, fields: "Fields", path: Path) -> tuple[str, ...]:
@@ -105,7 +106,7 @@ class MapPanel(Panel):
         self._choose()
 
     def _choose(self) -> None:
-        before, low, high = _chosen.get(self.state, (None, (0.1, 0.9))), self.boxes["low"], self.boxes["high"]
+        before, low, high = _chosen.get(self.state, _FIRST_CHOICE), self.boxes["low"], self.boxes["high"]
         if low.value() >= high.value():
             self.state.notice.emit("A pulse length runs from one fraction to a higher one.")
             low.show_value(100 * before[1][0])
