@@ -43,7 +43,10 @@ def _with_margins(time: Array, signal: Array) -> tuple[Array, Array]:
 
 
 def aligned(measured: Traces, simulated: Traces, contact_id: int) -> Traces:
-    """Without its baseline, and scaled and shifted to meet that contact's pulse at half its height."""
+    """Without its baseline, and scaled and shifted to meet that contact's pulse at half its height.
+
+    A pulse that has no such point comes back as it is.
+    """
     from ssdcore.readout.pulse_shape import amplitude, time_to_fraction
 
     quiet = max(1, len(measured.time) // 20)

@@ -21,7 +21,7 @@ from ssdgui.jobs import PATIENCE, Jobs, explain
 from ssdgui.results import Parsed, Request, Solution
 from ssdgui.scene.appearance import Appearance
 from ssdgui.solver import Solver
-from ssdgui.tuning import PARAMETER, POTENTIAL, file_value, tuned, with_prefix
+from ssdgui.tuning import CHANNEL_KEYS, PARAMETER, POTENTIAL, file_value, tuned, with_prefix
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -192,7 +192,9 @@ class State(QObject):
                 self.tuning.pop("bias", None)
         for name, new in changes.items():
             self.tuning[name] = new
-            if new == (request.detector.bias if name == "bias" else file_value(parsed, name)):
+            # Contacts with a channel of their own follow a tuned value, even one that equals the common channel's.
+            overrides = name in CHANNEL_KEYS and parsed.reading.detector.electronics.channels
+            if new == (request.detector.bias if name == "bias" else file_value(parsed, name)) and not overrides:
                 del self.tuning[name]
         if key.startswith(PARAMETER):
             self._read()

@@ -187,9 +187,8 @@ class PulsePanel(Panel):
         measured = overlay.traces
         if len(measured.total) == 1:
             measured = Traces(measured.time, dict.fromkeys([guide], *measured.total.values()))
-        if self.align.isChecked() and guide in measured.total:
-            return replace(overlay, label=f"{overlay.label}, aligned", traces=aligned(measured, traces, guide))
-        return replace(overlay, traces=measured)
+        shown = aligned(measured, traces, guide) if self.align.isChecked() and guide in measured.total else measured
+        return replace(overlay, label=overlay.label if shown is measured else f"{overlay.label}, aligned", traces=shown)
 
     def _draw(self) -> None:
         pulses, shown, chart = self.state.solver.pulses, self._shown_ids(), None

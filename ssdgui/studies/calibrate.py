@@ -74,7 +74,7 @@ class CalibratePage(StudyPage):
         return [name for name, box in self.fitted.items() if box.isChecked()]
 
     def inputs(self) -> object:
-        measured = (self.file.path, self._names) if self._has_curve else self.volts.value()
+        measured = (self.file.version, self._names) if self._has_curve else self.volts.value()
         return measured, self.state.quality, self.texts_and_tuning("bias", "impurity_scale")
 
     def work(self) -> Callable[[], Outcome]:

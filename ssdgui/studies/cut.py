@@ -69,7 +69,7 @@ class CutPage(StudyPage):
         }
 
     def inputs(self) -> object:
-        options, boule = self._options, self.source.currentIndex() and self.file.path
+        options, boule = self._options, self.source.currentIndex() and self.file.version
         return options, boule, self.texts_and_tuning(*(PARAMETER + name for name in options["vary"]))
 
     def work(self) -> Callable[[], Outcome]:

@@ -76,7 +76,7 @@ class LocatePage(StudyPage):
     def inputs(self) -> object:
         state = self.state
         if self._has_file:
-            return state.solver.request, self.file.path, self.electronics.isChecked()
+            return state.solver.request, self.file.version, self.electronics.isChecked()
         return state.solver.request, state.deposits.all, self.noise.value(), state.value("seed")
 
     def work(self) -> Callable[[], Outcome]:

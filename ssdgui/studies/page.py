@@ -66,6 +66,14 @@ class FileChoice(QPushButton):
             self.setToolTip(as_tip(str(path)))
             self.chosen.emit()
 
+    @property
+    def version(self) -> object:
+        """Differs once another file is chosen, or this one is written again."""
+        try:
+            return self.path and (self.path, self.path.stat().st_mtime_ns)
+        except OSError:
+            return self.path
+
     def needed(self) -> Path:
         if self.path is None:
             raise ValueError(f"Choose the file with {self._title[:1].lower()}{self._title[1:]} first.")
