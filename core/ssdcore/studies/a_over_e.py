@@ -1,4 +1,4 @@
-"""The A/E cut that keeps 90 % of a single-site peak, and what it leaves of other peaks."""
+"""The A/E cut that keeps a given part of a single-site peak, and what it leaves of other peaks."""
 
 import math
 import os

@@ -17,7 +17,6 @@ import numpy as np
 
 from ssdcore import __version__
 from ssdcore.formats import batch_file, lh5
-from ssdcore.formats.hits.columns import HitFormat
 from ssdcore.formats.hits.reading import HIT, HitFile
 from ssdcore.formats.hits.spool import Spool, spool, whole_events
 from ssdcore.formats.resumable import Draft, Field, Layout, resumable
@@ -245,7 +244,7 @@ def run_batch(
     is the coincidence window in ns, and `cluster_distance` is in mm. The seed follows from the hits if it is None.
     `physics` are the options of `simulate`, from `dt` to `cloud_size`.
     """
-    file, path = hits if isinstance(hits, HitFile) else HitFile(hits, HitFormat()), Path(output)
+    file, path = hits if isinstance(hits, HitFile) else HitFile(hits), Path(output)
     _check(file.path, path, window, cluster_distance, baseline, samples, seed)
     detector, target, options = fields.detector, path.resolve(), _physics(fields.detector, physics)
     asked = detector.contact_ids if contacts is None else contacts

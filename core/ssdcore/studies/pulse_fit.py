@@ -80,7 +80,7 @@ def search(record: Record, pulses: list[Array], dt: float) -> tuple[Array, Array
 
 
 def _lowest(rows: Array) -> tuple[Array, Array]:
-    """The least value of each row and its place, from a parabola through the three lowest."""
+    """The least value of each row and its place, from a parabola through the lowest and its neighbours."""
     least = rows.argmin(axis=1)
     before, middle, after = (rows[np.arange(len(rows)), np.clip(least + n, 0, rows.shape[1] - 1)] for n in (-1, 0, 1))
     is_inner = (least > 0) & (least < rows.shape[1] - 1)

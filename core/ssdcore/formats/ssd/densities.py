@@ -43,6 +43,7 @@ _DIFFUSION_RANGES = (
 )
 """Lithium in germanium: from and to (K), D0 (mm²/ns), activation energy. Phys. Rev. 96, 21 and 91, 193."""
 _SOLUBILITY = (21.27, 2610.0)
+"""a and b (K): the surface holds 10^(a − b/T) cm⁻³ of lithium."""
 _LITHIUM = ("li_diffusion", "PtypePNjunction")
 _MOVE_WITH_CRYSTAL = ("formula", "table", "boule_table")
 

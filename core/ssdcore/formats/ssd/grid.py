@@ -95,7 +95,7 @@ GRID = Either(
     Section(
         {
             "coordinates": Key(_COORDINATES, "The kind of grid.", required=True),
-            "axes": Key(_AXES, "The world's box; a tenth larger than all the parts by default."),
+            "axes": Key(_AXES, "The world's box; by default all parts, with a margin of a tenth on each side."),
             "spacing_surface_refinement": Key(ListOf(Number(LENGTH), 3), "Has no effect: the grid refines itself."),
         }
     ),
