@@ -48,6 +48,12 @@ class _Column:
     def unit(self, sizes: dict[str, float]) -> float | None:
         return next((sizes[word] for word in self.words[::-1] if word in sizes), None)
 
+    def size(self, sizes: dict[str, float], path: str | os.PathLike[str]) -> float:
+        """Of the unit in the title; 1 if it has none."""
+        if (size := self.unit(sizes)) is None and (unit := re.search(r"[(\[]([^\W\d]+)[)\]]", self.title)):
+            raise ValueError(f"{path}: the unit {unit[1]!r} in the header is not known. Use one of {', '.join(sizes)}.")
+        return size or 1.0
+
 
 def _titles(line: str) -> list[str]:
     separator = next((mark for mark in ";\t," if mark in line), r"\s+(?![\s(\[])")
@@ -116,7 +122,7 @@ def read_cv_curve(path: str | os.PathLike[str]) -> CVCurve:
     columns = [column for column in columns if column not in errors]
     wanted = {"capacitance": r"^c\b|\bcap|kapaz|\b[pnµuf]?f\b", "bias": r"bias|volt|^[uv]\b|\bhv\b|^\W*k?v\W*$"}
     capacitance, bias = _pick(columns[1::-1] + columns[2:], path, wanted)
-    size = capacitance.unit(_PICOFARADS) or 1.0
+    size = capacitance.size(_PICOFARADS, path)
     values, error = size * capacitance.values, None
     if "1/c" in capacitance.title.replace(" ", "") or not 1e-5 < np.median(np.abs(values)) < 1e7:
         raise ValueError(f"The capacitances in {path} do not look like pF. Name their unit in the header, as in C (F).")
@@ -126,7 +132,7 @@ def read_cv_curve(path: str | os.PathLike[str]) -> CVCurve:
             error = errors[0].values * values
         else:
             error = errors[0].values * (values / 100 if is_relative else errors[0].unit(_PICOFARADS) or size)
-    return CVCurve((bias.unit(_VOLTS) or 1.0) * bias.values, values, error)
+    return CVCurve(bias.size(_VOLTS, path) * bias.values, values, error)
 
 
 def _density_unit(title: str) -> float:
@@ -145,7 +151,7 @@ def read_boule(
     """
     wanted = {"position": r"pos|dist|length|depth|^[zsx]\b", "impurity": r"imp|dens|conc|net|^n|/ ?c[mc]|m ?\^?-?3"}
     position, impurity = _pick([each for each in _read(path) if not _ERROR.search(each.title)], path, wanted)
-    length = convert(1.0, position_unit, LENGTH) if position_unit else position.unit(_MILLIMETRES) or 1.0
+    length = convert(1.0, position_unit, LENGTH) if position_unit else position.size(_MILLIMETRES, path)
     values = impurity.values * (convert(1.0, unit, DENSITY) if unit else _density_unit(impurity.title))
     if not 1e7 < (largest := np.abs(values).max()) < 1e18:
         raise ValueError(

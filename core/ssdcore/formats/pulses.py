@@ -19,6 +19,7 @@ from ssdcore.runtime.files import atomic_path
 PULSE_SUFFIXES = (".csv", ".lh5")
 VERSION = 1
 _TIME_UNIT = re.compile(r"[\W_]*t(?:ime)?[\s_(\[/]+(?:in )?([pnuµμm]?s)\b", re.IGNORECASE)
+_ANY_TIME_UNIT = re.compile(r"^[\W_]*t(?:ime)?(?:\s*[(\[/]\s*|_)([^\W\d_]+)", re.IGNORECASE | re.MULTILINE)
 _FIRST_ROW = re.compile(r"^[ \t\"']*[-+−]?[.,]?\d", re.MULTILINE)
 _MOST_COLUMNS = 4096
 
@@ -85,6 +86,8 @@ def read_pulse(path: str | os.PathLike[str], row: int = 0) -> tuple[Array, dict[
         )
     header = text[: first.start()] if first else ""
     units = [match[1] for line in header.splitlines() if (match := _TIME_UNIT.match(line))]
+    if not units and (unknown := _ANY_TIME_UNIT.search(header)):
+        raise ValueError(f"{path}: the time unit {unknown[1]!r} is not known. Use one of s, ms, us, ns, ps.")
     ids = [int(number) for number in re.findall(r"contact[_ ](-?\d+)", header, re.IGNORECASE)]
     if len(set(ids)) != len(ids) or len(ids) != len(columns):
         ids = list(range(1, len(columns) + 1))
