@@ -100,7 +100,7 @@ def _solve_lines(coefficients: Array, vectors: Array, which: int, first: bool) -
 
 @inner_kernel
 def _descend(coefficients: Array, vectors: Array, source: Array) -> None:
-    """Smooths from zero, and leaves the kept lines' residual in `source`."""
+    """Splits `source` between the two sets of lines, and smooths from zero."""
     for i in range(len(source)):
         row, kept, dropped = source[i], vectors[SOURCE + KEPT, i], vectors[SOURCE + DROPPED, i]
         for c in range(len(row) // 2):

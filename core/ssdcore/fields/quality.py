@@ -36,5 +36,5 @@ QUALITIES = tuple(_CELL_SCALES)
 
 
 def cell_scale(quality: str, dimensions: int) -> float:
-    """Cell sizes against `normal`. Each step up has about four times the nodes, or more."""
+    """Cell sizes against `normal`. In 2D and 3D each step up has about four times the nodes, or more."""
     return _CELL_SCALES[quality][dimensions == 3]

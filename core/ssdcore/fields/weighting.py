@@ -59,11 +59,10 @@ def _coarse_guess(level: Level, contact: int) -> Array | None:
     return level.wedge(contact).grid.resample(values, coarse.grid)
 
 
-def solve_weighting(diode: Diode, state: State, contacts: list[int] | None = None) -> Weighting:
-    """For all contacts, or for the originals named."""
+def solve_weighting(diode: Diode, state: State) -> Weighting:
     level = diode.level
     solved = level.weighting if state.held is None else {}
-    missing = [contact for contact in contacts or level.originals if contact not in solved]
+    missing = [contact for contact in level.originals if contact not in solved]
     compact = sum(level.wedge(contact).grid.size for contact in level.originals) > _KEPT_IN_FULL
     shorted: set[int] = set()
     done = itertools.count()
