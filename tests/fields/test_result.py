@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import ssdcore
-from field_cases import cylindrical, points_in, spherical, tube
+from field_cases import cylindrical, diode, points_in, spherical, tube
 from ssdcore.fields.result import Fields
 from ssdcore.fields.study import Study
 from ssdcore.geometry.shapes import Union
-from ssdcore.model.detector import Passive
+from ssdcore.model.detector import Contact, Passive
 from ssdcore.model.materials import MATERIALS
 
 
@@ -60,6 +60,15 @@ def test_retuning_gives_what_a_fresh_solve_does(solved_example, bias):
     warmer = tuned.retuned(detector.with_semiconductor(temperature=99), bias)
     assert warmer.detector.semiconductor.temperature == 99
     assert (warmer.potential(points) == tuned.potential(points)).all()
+
+
+def test_retuning_cannot_put_a_voltage_across_contacts_that_touch():
+    detector = diode(tube(0, 10, 0, 10), tube(0, 5, 0, 0), tube(0, 10, 10, 10), cylindrical(12, -1, 11), 900, 0)
+    detector = replace(detector, contacts=(*detector.contacts, Contact(3, 0.0, tube(5, 10, 0, 0))))
+    with pytest.warns(ssdcore.ConfigWarning, match="touch"):
+        fields = ssdcore.solve(detector, quality="draft")
+    with pytest.raises(ssdcore.ConfigError, match="touch"):
+        fields.retuned(detector.with_potentials({3: 50}))
 
 
 def test_a_preview_is_marked_and_close(solved_example):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssdcore.fields.diode import Diode, State
-from ssdcore.fields.inspection import cut_parts, inspect_grid
+from ssdcore.fields.inspection import cut_parts, inspect_grid, touching_conductors
 from ssdcore.fields.level import Level
 from ssdcore.fields.refinement import choose_layout
 from ssdcore.fields.scene import Scene
@@ -17,6 +17,7 @@ from ssdcore.fields.undepleted import small_signal_network
 from ssdcore.fields.weighting import Weighting, solve_weighting
 from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigError, Problem
+from ssdcore.model.lithium import LithiumLayer
 from ssdcore.runtime.monitor import report, stage
 
 _COARSE = 1.8
@@ -26,11 +27,17 @@ _PREVIEW_NODES = 30_000, 60_000
 
 def _geometry(detector: Detector) -> tuple[Any, ...]:
     """All that the grid and the weighting potentials depend on."""
-    passives = [
-        (p.shape, p.material, p.potential is None, p.charge_density, p.surface_charge) for p in detector.passives
-    ]
+    passives = [(p.shape, p.material, p.potential, p.charge_density, p.surface_charge) for p in detector.passives]
     crystal = detector.semiconductor
-    return crystal.shape, crystal.material.permittivity, [c.shape for c in detector.contacts], passives, detector.world
+    layer = crystal.impurity if isinstance(crystal.impurity, LithiumLayer) else None
+    passives_and_layer = passives, layer and (layer.surface, layer.length)
+    return (
+        crystal.shape,
+        crystal.material.permittivity,
+        [c.shape for c in detector.contacts],
+        passives_and_layer,
+        detector.world,
+    )
 
 
 def _charges(detector: Detector) -> tuple[Any, ...]:
@@ -74,7 +81,9 @@ class Study:
         if _geometry(detector) == _geometry(self.detector):
             if _charges(detector) == _charges(self.detector):
                 return replace(self, detector=detector)
-            if is_kept_by(level.scene, level.layout.symmetry, detector):
+            # Contacts that touch were let through only because they had one potential.
+            are_apart = not len(touching_conductors(level.wedge())[1])
+            if are_apart and is_kept_by(level.scene, level.layout.symmetry, detector):
                 return replace(self, detector=detector, diode=Diode(level, detector))
         return Study.of(detector, self.quality, level.method)
 
