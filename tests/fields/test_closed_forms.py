@@ -137,6 +137,11 @@ def test_fixed_charges(part):
     assert fields.potential([[0, 0, 4]])[0] == pytest.approx(displacement * 4 / 16, rel=1e-4)
 
 
+def test_a_surface_charge_on_a_thick_part_is_refused():
+    with pytest.raises(ssdcore.ConfigError, match="'slab' has a surface charge but is no sheet"):
+        ssdcore.solve(between_plates(Passive("slab", at(Box((9, 9, 0.5)), z=7), VACUUM, surface_charge=1e8)))
+
+
 def test_a_charged_spherical_sheet_keeps_its_charge():
     sheet = Passive("sheet", Sphere((12, 12)), VACUUM, surface_charge=1e9)
     fields = ssdcore.solve(spherical(1, 0, passives=[sheet]), bias=0)

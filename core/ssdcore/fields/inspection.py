@@ -86,10 +86,19 @@ def _unseen_parts(wedge: Wedge) -> Iterator[Problem]:
             yield Problem.at(part.source, _sentence(message))
 
 
+def _thick_charged_sheets(scene: Scene) -> Iterator[Problem]:
+    for part, solid, points in zip(scene.parts, scene.solids, scene.surface_points, strict=True):
+        if getattr(part, "surface_charge", 0.0):
+            under = points - scene.snap * solid.distance_and_normal(points)[1]
+            if (solid.distance(under) < -scene.snap / 2).any():
+                message = f"{label(part)} has a surface charge but is no sheet. Flatten it, or use a charge density."
+                yield Problem.at(part.source, _sentence(message))
+
+
 def inspect_grid(diode: Diode) -> Iterator[Problem]:
     """Yields doubts, and raises `ConfigError` for what would make the results wrong."""
     wedge, scene = diode.wedge, diode.level.scene
-    faults = list(_unseen_parts(wedge))
+    faults = [*_unseen_parts(wedge), *_thick_charged_sheets(scene)]
     for first, second in touching_conductors(wedge)[1].tolist():
         one, other = scene.conductors[first], scene.conductors[second]
         both = _sentence(f"{one.label} and {other.label} touch, or the gap between them is too narrow for the grid.")
