@@ -54,7 +54,7 @@ FORMS = {
     "geant4 through a spreadsheet": "sep=;\n" + GEANT4.replace("\n", ";;;;;\n") + european(BODY),
     "geant4 vectors": GEANT4.replace("double f", "std::vector<double> f")
     + "7,1.5;0.5,-2.25;2,3;4,1460.5;20,10;12.5\n8,,,,,\n9,-1,0,5.5,609,3\n",
-    "gzip": gzip.compress(PLAIN.encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
 }
 
 
@@ -117,10 +117,11 @@ def test_long_ids_stay_apart_and_detectors_are_chosen(tmp_path):
         (european(PLAIN).replace("609,0", "1.609"), "Line 4.*--decimal"),
         ("", "no table of hits"),
         (b"PK\x03\x04\0\0\x08\0" * 9 + b"x" * 400, "Save a workbook as CSV"),
-        (gzip.compress(PLAIN.encode())[:-12], "cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "cut short"),
         (b"\x89HDF\r\n\x1a\n" + bytes(99), "damaged"),
         (b"root\0\0\xf5\x3c" + bytes(9), "damaged"),
     ],
+    ids=lambda value: "binary" if isinstance(value, bytes) else None,
 )
 def test_faults_name_their_file_and_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=f"hits.csv: .*{message}"):
