@@ -1,7 +1,7 @@
 """The energy deposits of the event on screen, with undo."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 from PySide6.QtCore import QObject, Signal
 
@@ -13,10 +13,19 @@ class Deposit(NamedTuple):
     y: float
     z: float
     energy: float = DEFAULT_ENERGY
+    time: float = 0.0
+    """In ns from the event's start."""
 
     @property
     def position(self) -> tuple[float, float, float]:
         return self.x, self.y, self.z
+
+
+def event_arguments(deposits: Sequence[Deposit], max_time: float) -> dict[str, Any]:
+    """For `simulate`. The longest drift counts from the last deposit."""
+    places = {"positions": [each.position for each in deposits], "energies": [each.energy for each in deposits]}
+    times = [each.time for each in deposits]
+    return places | ({"times": times, "max_time": max_time + max(times)} if any(times) else {})
 
 
 class Deposits(QObject):

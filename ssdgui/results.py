@@ -16,7 +16,7 @@ from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.studies.outlines import natural_plane, whole_window
 from ssdcore.studies.slices import Raster
 from ssdgui.compiling import watch_compiler
-from ssdgui.deposits import Deposit
+from ssdgui.deposits import Deposit, event_arguments
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -174,10 +174,10 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
     from ssdcore.readout.electronics import digitise
     from ssdcore.transport.event import simulate
 
-    positions, energies = [each.position for each in deposits], [each.energy for each in deposits]
-    event, detector = simulate(solution.fields, positions, energies, seed=seed), solution.fields.detector
+    detector = solution.fields.detector
+    event = simulate(solution.fields, **event_arguments(deposits, detector.simulation.max_time), seed=seed)
     _ = event.electrons, event.holes  # they are made on first use, which should not be while painting
-    has_ended = event.drift_time < detector.simulation.max_time
+    has_ended = event.drift_time < detector.simulation.max_time + event.times.max()
     induced, recorded = Traces(event.time, event.signals, event.electron_signals, event.hole_signals, has_ended), None
     if replace(detector.electronics, current_window=Electronics().current_window) != Electronics():
         quiet = replace(detector, electronics=_without_noise(detector.electronics))

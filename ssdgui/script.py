@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from ssdgui.deposits import event_arguments
 from ssdgui.state import State
 from ssdgui.tuning import CHANNEL_KEYS, ELECTRONICS_KEYS, PARAMETER, POTENTIAL, SIMULATION_KEYS, with_prefix
 
@@ -52,11 +53,11 @@ def _tuning_lines(state: State) -> Iterable[str]:
 def script(state: State, fragments: Iterable[str]) -> str:
     """The fragments come from the panels. Their imports move to the top."""
     main, includes, deposits = state.documents.main, state.documents.include_texts, state.deposits.all
-    options = "".join(f", {key}={state.tuning[key]!r}" for key in SIMULATION_KEYS if key in state.tuning)
-    places, energies = [list(each.position) for each in deposits], [each.energy for each in deposits]
-    event = (
-        f"ssdcore.simulate(fields, {places}, {energies}, seed={state.value('seed')}{options})" if deposits else "None"
-    )
+    tuned = {key: state.tuning[key] for key in SIMULATION_KEYS if key in state.tuning}
+    arguments = event_arguments(deposits, state.value("max_time")) | {"seed": state.value("seed")}
+    arguments |= {key: value for key, value in tuned.items() if key not in arguments}
+    spelled = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
+    event = f"ssdcore.simulate(fields, {spelled})" if deposits else "None"
     path = str(main.path) if includes else main.path.name
     engine = [
         "from ssdcore.formats.loading import load_text",

@@ -225,11 +225,11 @@ class State(QObject):
             self.solver.solve()
             self.resumed.emit()
 
-    def deposit_at(self, point: ArrayLike, energy: float = DEFAULT_ENERGY) -> Deposit | None:
+    def deposit_at(self, point: ArrayLike, energy: float = DEFAULT_ENERGY, time: float = 0.0) -> Deposit | None:
         """None, and a notice, if the point lies outside the crystal."""
         x, y, z = (float(f"{value:.6g}") + 0.0 if abs(value) > 1e-9 else 0.0 for value in point)  # type: ignore
         if self.reading and self.reading.detector.contains([[x, y, z]])[0]:
-            return Deposit(x, y, z, energy)
+            return Deposit(x, y, z, energy, time)
         self.notice.emit(f"({x:.4g}, {y:.4g}, {z:.4g}) mm lies outside the crystal.")
         return None
 

@@ -1,7 +1,9 @@
 """Where in a file's structure the cursor is. The text may be half typed, so this goes by indentation and braces."""
 
 import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,13 +12,15 @@ if TYPE_CHECKING:
 _LEAD = re.compile(r"[ -]*")
 _ENTRY = re.compile(r"""["']?([^\s:"'{}\[\],#]+)["']?\s*:(?:\s+|$)["']?([^\s,{}\[\]"'#]*)""")
 _FLOW = re.compile(r"""["']?([^\s:"'{}\[\],]+)["']?\s*:(?=\s|$)|([{}\[\],])""")
+_FILE_NAME = re.compile(r"""[^\s:,"'{}\[\]-][^:,"'{}\[\]#]*\.(?:ya?ml|json)\b""", re.IGNORECASE)
 _TAGS = ("name", "model")
 _LOOK_BACK = 3000
+Keys = tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Context:
-    path: tuple[str, ...]
+    path: Keys
     """The keys of the mappings around the cursor."""
     key: str | None
     """The key whose value the cursor is in; None where a key is being typed."""
@@ -45,8 +49,8 @@ def _block_tags(lines: list[str], row: int, depth: int) -> dict[str, str]:
     return tags
 
 
-def context_at(lines: list[str], row: int, column: int) -> Context | None:
-    """None in a comment."""
+def context_at(lines: list[str], row: int, column: int, root: Keys = ()) -> Context | None:
+    """None in a comment. `root` are the keys under which the whole file stands."""
     before = lines[row][:column]
     if re.search(r"(?<!\S)#", before):
         return None
@@ -74,7 +78,29 @@ def context_at(lines: list[str], row: int, column: int) -> Context | None:
     else:
         tags = _block_tags(lines, row, own_depth)
     word = re.search(r"\w*$", before[-200:])[0]  # type: ignore[index]
-    return Context((*path, *(name for name, _ in opened if name)), key, word, tags)
+    return Context((*root, *path, *(name for name, _ in opened if name)), key, word, tags)
+
+
+def _includes(file: Path, text: str, root: Keys) -> Iterator[tuple[Path, Keys]]:
+    lines = text.split("\n") if "include" in text.lower() else []
+    for row, line in enumerate(lines):
+        for name in _FILE_NAME.finditer(line[:500]):
+            if context := context_at(lines, row, name.start(), root):
+                keys = (*context.path, context.key) if context.key else context.path
+                if keys and keys[-1].lower() == "include":
+                    yield (file.parent / name[0].replace("\\", "/")).resolve(), keys[:-1]
+
+
+def roots(texts: Mapping[Path, str]) -> dict[Path, Keys]:
+    """The keys under which each file is included, starting from the first file. Tables are left out."""
+    waiting = [next(iter(texts))]
+    found: dict[Path, Keys] = {waiting[0]: ()}
+    for file in waiting:
+        for included, root in _includes(file, texts[file], found[file]):
+            if included in texts and included not in found:
+                found[included] = root
+                waiting.append(included)
+    return found
 
 
 def known_keys(context: Context) -> dict[str, "KeyHelp"]:
@@ -93,10 +119,10 @@ def completions(context: Context) -> list[str]:
     return [word for word in words if word.lower().startswith(context.word.lower()) and word != context.word]
 
 
-def help_at(lines: list[str], row: int, column: int) -> str:
+def help_at(lines: list[str], row: int, column: int, root: Keys = ()) -> str:
     """On the key under the cursor, or on the one whose value is there."""
     rest = re.match(r"""[ -]*["']?\w*["']?:?""", lines[row][column:])[0]  # type: ignore[index]
-    context = context_at(lines, row, column + len(rest) * rest.endswith(":"))
+    context = context_at(lines, row, column + len(rest) * rest.endswith(":"), root)
     if context is None or context.key is None or (found := known_keys(context).get(context.key)) is None:
         return ""
     values = f" One of: {', '.join(dict.fromkeys(found.values))}." if found.values else ""

@@ -19,7 +19,7 @@ from PySide6.QtGui import (
 )
 from PySide6.QtWidgets import QCompleter, QPlainTextEdit, QTextEdit, QToolTip, QWidget
 
-from ssdgui.editor.context import completions, context_at, help_at
+from ssdgui.editor.context import Keys, completions, context_at, help_at
 from ssdgui.editor.highlighting import Highlighter, utf16_length
 from ssdgui.theme import theme, translucent
 from ssdgui.widgets.basics import as_tip
@@ -59,8 +59,8 @@ class TextEdit(QPlainTextEdit):
     def __init__(self, text: str) -> None:
         super().__init__()
         self.marks: Sequence[Mark] = ()
-        self.has_schema = False
-        """Whether the keys of the file format apply from its top level."""
+        self.root: Keys | None = None
+        """The keys of the file format under which this text stands; None where they do not apply."""
         font = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont)
         font.setPointSizeF(0.93 * self.font().pointSizeF())
         self.setFont(font)
@@ -109,16 +109,16 @@ class TextEdit(QPlainTextEdit):
         self._gutter.update()
 
     def help_at(self, cursor: QTextCursor) -> str:
-        if not self.has_schema or self.document().characterCount() > _MOST_HIGHLIGHTED:
+        if self.root is None or self.document().characterCount() > _MOST_HIGHLIGHTED:
             return ""
-        return help_at(self.text.split("\n"), cursor.blockNumber(), cursor.positionInBlock())
+        return help_at(self.text.split("\n"), cursor.blockNumber(), cursor.positionInBlock(), self.root)
 
     def suggest(self, least_typed: int = 0) -> None:
         cursor, popup = self.textCursor(), self.completer.popup()
         assert popup
         context = (
-            context_at(self.text.split("\n"), cursor.blockNumber(), cursor.positionInBlock())
-            if self.has_schema
+            context_at(self.text.split("\n"), cursor.blockNumber(), cursor.positionInBlock(), self.root)
+            if self.root is not None
             else None
         )
         words = completions(context) if context and len(context.word) >= least_typed else []

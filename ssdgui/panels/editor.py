@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSplitter, QStackedW
 from ssdcore.model.errors import Problem, Source
 from ssdcore.studies.outlines import parts
 from ssdgui.documents import Document
+from ssdgui.editor.context import roots
 from ssdgui.editor.find_bar import FindBar
 from ssdgui.editor.text_edit import TextEdit
 from ssdgui.panels.panel import Panel
@@ -90,6 +91,10 @@ class EditorPanel(Panel):
             self._show_problems()
         return self._editors[document]
 
+    @property
+    def is_settled(self) -> bool:
+        return not self._cursor_rest.isActive()
+
     def go_to(self, file: str | None, line: int | None) -> None:
         if document := self.state.documents.find(file) if file else self._documents[0]:
             self.bring_forward()
@@ -127,6 +132,7 @@ class EditorPanel(Panel):
     def _show_tab(self) -> None:
         self._stack.setCurrentWidget(self.editor)
         self.state.documents.current = self.document
+        self._cursor_rest.start()
 
     def _give_text(self) -> None:
         for document, editor in self._editors.items():
@@ -141,10 +147,11 @@ class EditorPanel(Panel):
 
     def _take_reading(self) -> None:
         reading = self.state.reading
+        # Before the first reading ends, its job is still importing what the help needs.
+        is_ours = reading.format == "ssd" if reading else bool(self.state.problems)
+        found = roots({document.path: document.text for document in self._documents}) if is_ours else {}
         for document, editor in self._editors.items():
-            # Before the first reading ends, its job is still importing what the help needs.
-            is_ours = reading.format == "ssd" if reading else bool(self.state.problems)
-            editor.has_schema = is_ours and document is self._documents[0]
+            editor.root = found.get(document.path)
         self._cursor_rest.start()
 
     def _list_problems(self) -> None:
@@ -190,7 +197,7 @@ class EditorPanel(Panel):
 
     def _follow_cursor(self) -> None:
         editor, reading = self.editor, self.state.reading
-        hint = "Ctrl+Space lists the keys that fit at the cursor." if editor.has_schema else ""
+        hint = "Ctrl+Space lists the keys that fit at the cursor." if editor.root is not None else ""
         self.help.setText(editor.help_at(editor.textCursor()) or hint)
         if reading and editor.hasFocus() and not self.state.problems:
             here = [

@@ -18,7 +18,8 @@ from ssdgui.state import State
 from ssdgui.widgets.basics import action, as_tip, choice, column, label, loose_label, set_tone, tool_bar
 from ssdgui.widgets.numbers import Slider, digits, parse_number
 
-_COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)")
+_COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)", "t (ns)")
+_ENERGY, _TIME = 3, 4
 _FIGURES = {
     "Amplitude": "The largest value of the pulse, after any electronics",
     "A/E": "The largest current, averaged over the A/E window, over the amplitude",
@@ -145,11 +146,11 @@ class EventPanel(Panel):
         item, numbers = self.table.item(row, place), list(self.state.deposits.all[row])
         value = parse_number(item.text()) if item else None
         deposit: Deposit | None = None
-        if value is None or (place == 3 and value <= 0):
-            self.state.notice.emit("Type a number such as 12.5; an energy must be above zero.")
+        if value is None or (place == _ENERGY and value <= 0) or (place == _TIME and value < 0):
+            self.state.notice.emit("Type a number such as 12.5; an energy must be above zero, and a time not below it.")
         else:
             numbers[place] = value
-            deposit = self.state.deposit_at(numbers[:3], numbers[3]) if place < 3 else Deposit(*numbers)
+            deposit = self.state.deposit_at(numbers[:3], *numbers[3:]) if place < _ENERGY else Deposit(*numbers)
         if deposit:
             self.state.deposits.replace(row, deposit)
         self._show_deposits()
@@ -158,6 +159,7 @@ class EventPanel(Panel):
         deposits = self.state.deposits
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(deposits.all))
+            self.table.setColumnHidden(_TIME, not any(each.time for each in deposits.all))
             for row, deposit in enumerate(deposits.all):
                 for place, value in enumerate(deposit):
                     if (item := self.table.item(row, place)) is None:

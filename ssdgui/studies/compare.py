@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ssdcore.studies.slices import quantities
 from ssdgui import dialogs
-from ssdgui.deposits import Deposit
+from ssdgui.deposits import Deposit, event_arguments
 from ssdgui.freshness import CURRENT
 from ssdgui.state import State
 from ssdgui.studies.layers import StudyLayers
@@ -44,8 +44,8 @@ def _compare(fields: "Fields", reference: "Fields", deposits: tuple[Deposit, ...
     from ssdcore.plots.pulse_fits import comparison_chart
     from ssdcore.studies.comparison import compare_figures, compare_pulses
 
-    positions, energies = [each.position for each in deposits], [each.energy for each in deposits]
-    pulses = compare_pulses(fields, reference, positions, energies, seed=seed)
+    event = event_arguments(deposits, fields.detector.simulation.max_time)
+    pulses = compare_pulses(fields, reference, **event, seed=seed)
     return Outcome(_Comparison(pulses, compare_figures(fields, reference)), comparison_chart(pulses))
 
 

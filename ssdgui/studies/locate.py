@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox
 
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import stage
-from ssdgui.deposits import Deposit
+from ssdgui.deposits import Deposit, event_arguments
 from ssdgui.freshness import CURRENT
 from ssdgui.state import State
 from ssdgui.studies.layers import StudyLayers
@@ -35,7 +35,7 @@ def _simulated(fields: "Fields", deposits: tuple[Deposit, ...], noise: float, se
     """With a flat stretch before and after, as a record has."""
     from ssdcore.transport.event import simulate
 
-    event = simulate(fields, [each.position for each in deposits], [each.energy for each in deposits], seed=seed)
+    event = simulate(fields, **event_arguments(deposits, fields.detector.simulation.max_time), seed=seed)
     time, random = np.linspace(-0.2, 1.3, 400) * event.time[-1], np.random.default_rng(seed)
     noisy = {
         key: np.interp(time, event.time, each) + random.normal(0, noise, 400) for key, each in event.signals.items()

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtCore import QFileSystemWatcher, Qt, QTimer, Signal
 from PySide6.QtWidgets import QFormLayout, QPlainTextEdit, QProgressBar, QPushButton, QSizePolicy, QSplitter, QWidget
 
 from ssdcore.plots.chart import Chart
@@ -51,6 +51,7 @@ def button(text: str, slot: Callable[[], object], tip: str = "") -> QPushButton:
 
 class FileChoice(QPushButton):
     chosen = Signal()
+    """Also when the file is written again."""
 
     def __init__(self, title: str, kinds: dialogs.Kinds) -> None:
         super().__init__("Choose a file…")
@@ -58,13 +59,19 @@ class FileChoice(QPushButton):
         self._title, self._kinds = title, kinds
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.clicked.connect(self._ask)
+        self._watcher = QFileSystemWatcher(self)
+        self._watcher.fileChanged.connect(self._announce)
 
     def _ask(self) -> None:
         if path := dialogs.ask_open_path(self, self._title, self._kinds):
             self.path = path
             self.setText(as_menu_text(path.name))
             self.setToolTip(as_tip(str(path)))
-            self.chosen.emit()
+            self._announce()
+
+    def _announce(self) -> None:
+        self._watcher.addPath(str(self.path))  # a file that was replaced is no longer watched
+        self.chosen.emit()
 
     @property
     def version(self) -> object:

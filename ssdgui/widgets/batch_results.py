@@ -1,6 +1,7 @@
 """The A/E analysis of a batch. A click on an event puts its deposits into the detector."""
 
 from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 
 import numpy as np
@@ -29,6 +30,27 @@ _REACH = 20
 def _analysed(batch: BatchFile, analysis: Analysis, contact_id: int) -> tuple[Result, Pane, Pane]:
     result = analyse_batch(batch, analysis, contact_id)
     return result, spectrum_pane(result), peaks_pane(result)
+
+
+def _differences(state: State, batch: BatchFile) -> list[str]:
+    """Why an event's pulses in the window may not be those that the batch holds."""
+    from ssdcore.formats.writing import dump_detector
+
+    assert state.detector
+    text, physics, setup = None, state.detector.simulation, state.detector.electronics
+    with suppress(ValueError):
+        text = dump_detector(state.detector)
+    channels = setup.channel, *(channel for _, channel in setup.channels)
+    is_noisy = any(channel.noise or channel.baselines for channel in channels)
+    is_cloud = not physics.broadening and (physics.carriers > 1 or physics.diffusion)
+    reasons = {
+        "detector": text != batch.detector,
+        "bias": state.bias != batch.bias,
+        "grid": state.quality != batch.settings["quality"],
+        "physics": any(batch.settings.get(key, value) != value for key, value in asdict(physics).items()),
+        "random numbers": is_cloud or is_noisy or physics.fano,
+    }
+    return [name for name, differs in reasons.items() if differs]
 
 
 class BatchResults(QWidget):
@@ -100,7 +122,8 @@ class BatchResults(QWidget):
 
     def _take(self, analysed: tuple[Result, Pane, Pane]) -> None:
         self.result, self._panes = analysed[0], analysed[1:]
-        self.verdict.setText(self.result.verdict)
+        assert self.batch
+        self.verdict.setText(f"{self.batch.name} at {self.batch.bias:g} V. {self.result.verdict}")
         self.view.veil.show_freshness(CURRENT)
         self._draw()
 
@@ -133,23 +156,14 @@ class BatchResults(QWidget):
             deposit = partial(self._deposit, self.batch, self.picked)
             self.state.jobs.submit("batch event", partial(self.batch.deposits, self.picked), deposit)
 
-    def _is_same_detector(self, batch: BatchFile) -> bool:
-        from ssdcore.formats.writing import dump_detector
-
-        with suppress(ValueError):
-            return bool(self.state.detector and dump_detector(self.state.detector) == batch.detector)
-        return False
-
     def _deposit(self, batch: BatchFile, number: int, deposits: tuple[Array, Array, Array]) -> None:
         state, (positions, energies, times) = self.state, deposits
         if not (state.detector and state.detector.contains(positions).all()):
             state.alert.emit(f"This event lies outside the crystal in the window. The batch was run in {batch.name}.")
             return
-        state.deposits.set(Deposit(*values) for values in np.column_stack([positions, energies]).tolist())
+        state.deposits.set(Deposit(*values) for values in np.column_stack([positions, energies, times]).tolist())
         state.revealed.emit(tuple(positions[energies.argmax()].tolist()))
         words = [f"Event {batch.events['event_id'][number]}: {energies.sum():.1f} keV in {len(energies)} deposits."]
-        if not self._is_same_detector(batch) or state.bias != batch.bias:
-            words.append("Its pulses are for the detector in the window, which differs from the batch's.")
-        if times.max() > 10:
-            words.append(f"They start together here, but up to {times.max():.0f} ns apart in the batch.")
+        if differences := _differences(state, batch):
+            words.append(f"The window differs from the batch in its {', '.join(differences)}, and so may the pulses.")
         state.notice.emit(" ".join(words))

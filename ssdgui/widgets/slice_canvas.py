@@ -155,7 +155,7 @@ class SliceCanvas(pg.GraphicsView):
         old = self.state.deposits.all[self._dragged]
         # A deposit off the plane moves in the like plane through itself.
         point = self.plane.through(old.position).points(self._place(event.scenePos()))[0]
-        if (new := self.state.deposit_at(point, old.energy)) and new != old:
+        if (new := self.state.deposit_at(point, old.energy, old.time)) and new != old:
             self.state.deposits.replace(self._dragged, new, amend=self._has_moved)
             self._has_moved = True
         return True

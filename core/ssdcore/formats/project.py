@@ -21,7 +21,7 @@ class Project:
     tuning: dict[str, Any] = field(default_factory=dict)
     quality: str = "normal"
     deposits: list[list[float]] = field(default_factory=list)
-    """x, y, z in mm, and the energy in keV."""
+    """x, y, z in mm, the energy in keV, and the time in ns."""
     panels: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -36,7 +36,7 @@ def _is_sound(project: Project) -> bool:
         and all(isinstance(text, str) for text in project.texts.values())
         and isinstance(project.tuning, dict)
         and project.quality in ("draft", "normal", "fine")
-        and all(len(deposit) == 4 and all(map(math.isfinite, deposit)) for deposit in project.deposits)
+        and all(len(deposit) == 5 and all(map(math.isfinite, deposit)) for deposit in project.deposits)
         and all(isinstance(settings, dict) for settings in project.panels.values())
     )
 
