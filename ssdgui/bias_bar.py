@@ -1,12 +1,11 @@
 """The bias slider, and the figures that are always in sight."""
 
-from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ssdcore.studies.slices import V_PER_CM
 from ssdgui.freshness import Freshness, Grace, Level
 from ssdgui.state import State
-from ssdgui.widgets.basics import as_tip, column, label, row, set_tone
+from ssdgui.widgets.basics import as_tip, column, figure_label, label, row, set_tone
 from ssdgui.widgets.numbers import NumberSlider, digits
 from ssdgui.widgets.plotting import small_font
 
@@ -32,10 +31,8 @@ class BiasBar(QWidget):
         layout.setContentsMargins(8, 0, 2, 0)
         layout.setStretch(1, 1)
         for name, widest in _FIGURES.items():
-            heading, figure = label(name, "muted"), label(tone="value")
+            heading, figure = label(name, "muted"), figure_label(widest)
             heading.setFont(small_font())
-            figure.setFixedWidth(round(1.12 * figure.fontMetrics().horizontalAdvance(widest)))
-            figure.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             self.figures[name] = figure
             layout.addLayout(column(None, heading, figure, None))
         self.setLayout(layout)

@@ -182,6 +182,8 @@ class Jobs(QObject):
         self._running.pop(job).join()
         self._live = None if job is self._live else self._live
         try:
+            if job.lane == LIVE:
+                self._start_next()  # it can work while this result is being shown
             if job.is_cancelled or (job.is_outdated and (error is not None or not job.patience)):
                 pass
             elif error is None:

@@ -51,7 +51,7 @@ class Request:
         """All that a C-V curve and the depletion voltage depend on."""
         return self.geometry, self.detector.semiconductor.impurity, self.detector.contacts
 
-    @property
+    @cached_property
     def potentials(self) -> dict[int, float]:
         biased = self.detector.biased_ids
         return {c.id: self.bias if c.id in biased else c.potential for c in self.detector.contacts}

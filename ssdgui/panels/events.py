@@ -15,7 +15,7 @@ from ssdgui.freshness import Grace, Level
 from ssdgui.panels.panel import Panel
 from ssdgui.results import Pulses, readout_contact, telling_point
 from ssdgui.state import State
-from ssdgui.widgets.basics import action, as_tip, choice, column, label, loose_label, set_tone, tool_bar
+from ssdgui.widgets.basics import action, as_tip, choice, column, figure_label, label, loose_label, set_tone, tool_bar
 from ssdgui.widgets.numbers import Slider, digits, parse_number
 
 _COLUMNS = ("x (mm)", "y (mm)", "z (mm)", "E (keV)", "t (ns)")
@@ -83,7 +83,7 @@ class EventPanel(Panel):
         self.clock.setContentsMargins(0, 0, 4, 0)
         self.clock.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.contact = choice([], "The contact whose pulse is measured; only those that collect charge are listed", 8)
-        self.figures = {name: loose_label("value") for name in _FIGURES}
+        self.figures = {name: figure_label("≈ -0.000000 keV") for name in _FIGURES}
         self.mishaps = loose_label("warning")
         results = QWidget()
         form = QFormLayout(
@@ -93,7 +93,6 @@ class EventPanel(Panel):
         form.addRow("Contact", self.contact)
         for name, figure in self.figures.items():
             figure.setToolTip(_FIGURES[name])
-            figure.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             form.addRow(name, figure)
         form.addRow(self.mishaps)
         tools = tool_bar(self.add, self.remove, self.clear, self.reveal, None, self.undo, self.redo)

@@ -7,6 +7,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from ssdgui.state import State
+from ssdgui.widgets.basics import is_in_sight
 
 Place = Literal["left", "top left", "top right", "bottom left", "bottom right", "right top", "right bottom"]
 """A column on the left, four places in the middle, and two on the right."""
@@ -39,8 +40,7 @@ class Panel(QWidget):
 
     @property
     def is_in_sight(self) -> bool:
-        """False while it is closed or behind another tab."""
-        return self.isVisible() and not self.visibleRegion().isEmpty()
+        return is_in_sight(self)
 
     def came_into_sight(self) -> None:
         """For work that is worth doing only while the panel can be seen."""

@@ -12,7 +12,7 @@ from ssdgui.freshness import CURRENT
 from ssdgui.state import State
 from ssdgui.studies.layers import StudyLayers
 from ssdgui.studies.page import Outcome, StudyPage, button
-from ssdgui.widgets.basics import loose_label, row
+from ssdgui.widgets.basics import is_in_sight, loose_label, row
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -89,7 +89,7 @@ class ComparePage(StudyPage):
 
     def keep_up(self) -> None:
         """One event is quick, so it follows by itself; once for each change, so that a cancel holds."""
-        is_ready = self.reference and self.state.fields and self.isVisible()
+        is_ready = self.reference and self.state.fields and is_in_sight(self)
         if is_ready and self._asked != self.inputs() and self.freshness != CURRENT:
             self._asked = self.inputs()
             self.start()

@@ -15,7 +15,7 @@ from ssdgui.freshness import CURRENT, UPDATING, Freshness, stale
 from ssdgui.jobs import explain
 from ssdgui.state import State
 from ssdgui.tuning import PARAMETER, tuned, with_prefix
-from ssdgui.widgets.basics import as_menu_text, as_tip, column, row
+from ssdgui.widgets.basics import as_menu_text, as_tip, column, is_in_sight, row
 from ssdgui.widgets.chart_view import ChartView
 from ssdgui.widgets.plotting import small_font
 
@@ -199,7 +199,7 @@ class StudyPage(QWidget):
         self.changed.emit()
 
     def _follow(self) -> None:
-        if self.isVisible():
+        if is_in_sight(self):
             self.mark()
 
     def _press(self) -> None:

@@ -42,10 +42,24 @@ def loose_label(tone: str = "") -> QLabel:
     return widget
 
 
+def figure_label(widest: str) -> QLabel:
+    """For a number that follows a drag. At a fixed size, a new text does not have the whole window laid out again."""
+    widget = label(tone="value")
+    metrics = widget.fontMetrics()
+    widget.setFixedSize(round(1.12 * metrics.horizontalAdvance(widest)), metrics.height())  # room for bold
+    widget.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return widget
+
+
 def set_tone(widget: QLabel, tone: str) -> None:
     if widget.property("tone") != tone:
         widget.setProperty("tone", tone)
         widget.style().polish(widget)
+
+
+def is_in_sight(widget: QWidget) -> bool:
+    """False while its panel is closed or behind another tab."""
+    return widget.isVisible() and not widget.visibleRegion().isEmpty()
 
 
 def swatch(colour: str, is_filled: bool = True) -> QIcon:

@@ -95,6 +95,7 @@ class _PaneView:
         for item, curve in zip(self._items(self._dots, pg.ScatterPlotItem, len(dots)), dots, strict=True):
             size = 9 if len(curve.x) < 4 else 5 if len(curve.x) < 500 else 2.5
             item.setData(*self._drawn(curve), size=size, pen=None, brush=curve.colour or theme.colours.text)
+        plot.vb.prepareForPaint()  # left to the painting, a new range would have everything painted twice
 
     def _items(self, items: list[Any], kind: type, count: int) -> list[Any]:
         """So many of them. Items are kept from one chart to the next, since adding one to a plot is slow."""

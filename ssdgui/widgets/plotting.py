@@ -79,8 +79,9 @@ def label_axes(plot: pg.PlotItem, across: str, up: str) -> None:
     """Also takes up the theme's colours."""
     for side, text in (("bottom", across), ("left", up)):
         axis = plot.getAxis(side)
-        if (axis.labelText, axis.labelStyle.get("color")) != (html.escape(text), theme.colours.text):
+        if is_restyled := axis.labelStyle.get("color") != theme.colours.text:
             axis.setPen(theme.colours.border)
             axis.setTickPen(theme.colours.muted)
             axis.setTextPen(theme.colours.muted)
+        if is_restyled or axis.labelText != html.escape(text):
             axis.setLabel(html.escape(text), color=theme.colours.text)

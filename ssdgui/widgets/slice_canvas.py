@@ -89,7 +89,7 @@ class SliceCanvas(pg.GraphicsView):
         self._dragged: int | None = None
         self._has_moved = False
         self.scene().sigMouseMoved.connect(self._hover)
-        for signal in (state.solver.simulated, state.deposits.changed, state.drift_time.changed):
+        for signal in (state.deposits.changed, state.drift_time.changed):
             signal.connect(self.repaint_event)
         theme.changed.connect(self._restyle)
         self._restyle()

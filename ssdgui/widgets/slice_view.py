@@ -96,6 +96,7 @@ class SliceView(QWidget):
         state.read.connect(self._list_layers)
         state.layers_changed.connect(self._renew_layers)
         state.solver.solved.connect(self.refresh)
+        state.solver.simulated.connect(self._show_paths)
         state.deposits.changed.connect(self._renew_footer)
         theme.changed.connect(self._renew_footer)
         state.resumed.connect(self._resume)
@@ -170,6 +171,11 @@ class SliceView(QWidget):
         self._hover(self._under_cursor)
         self._mark()
         self.shown.emit()
+
+    def _show_paths(self) -> None:
+        """A quick frame that is on its way brings them along."""
+        if not any((job.key, job.lane) == (self._name, LIVE) for job in self.state.jobs.active):
+            self.canvas.repaint_event()
 
     def _fail(self, error: Exception) -> None:
         self._fault = explain_halt(error)
