@@ -1,5 +1,7 @@
 """The bias slider, and the figures that are always in sight."""
 
+import math
+
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ssdcore.studies.slices import V_PER_CM
@@ -66,7 +68,7 @@ class BiasBar(QWidget):
         control.setToolTip(f"The potential of contact {', '.join(map(str, state.detector.biased_ids))}")
         depletion, pinch_off = solver.depletion_voltage, solver.pinch_off_voltage
         marks = [(depletion, "depleted"), *([(pinch_off, "pinch-off")] if pinch_off else [])] if depletion else []
-        control.slider.set_marks(marks)
+        control.slider.set_marks([] if state.problems else marks)
 
     def _show_figures(self) -> None:
         summary, level = self.state.solver.summary, self.freshness.level
@@ -89,12 +91,13 @@ class BiasBar(QWidget):
                 "Capacitance": f"{about}{digits(summary.capacitance)} pF",
                 "Weakest field": f"{about}{digits(V_PER_CM * summary.weakest_field, 3)} V/cm",
             }
-            if summary.state == "forward biased":  # a current flows, which the fields know nothing of
-                texts |= dict.fromkeys(("Active volume", "Capacitance", "Weakest field"), "–")
+            values = summary.active_volume, summary.capacitance, summary.weakest_field
+            names = "Active volume", "Capacitance", "Weakest field"
+            texts |= {name: "–" for name, value in zip(names, values, strict=True) if math.isnan(value)}
             place = ", ".join(f"{value:.3g}" for value in summary.weakest_position)
             self.figures["Weakest field"].setToolTip(f"In the bulk, at ({place}) mm")
         if level >= Level.UPDATING and not (summary and level == Level.UPDATING and self.control.slider.isSliderDown()):
-            texts["State"] = "Out of date" if level == Level.STALE else "Updating…"
+            texts["State"] = "Updating…" if level != Level.STALE else "Out of date" if summary else "Not solved"
         for name, figure in self.figures.items():
             figure.setText(texts[name])
             if name == "State" and level != Level.UPDATING:

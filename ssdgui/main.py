@@ -89,7 +89,7 @@ def _shoot_when_settled(window: "MainWindow", path: Path) -> int:
     state = window.state
     window.statusBar().clearMessage()
     alerts = [text for topic, (text, _) in window.banner.messages.items() if topic == "alert"]
-    faults = [*map(str, state.problems), state.solver.fault, state.solver.pulse_fault, *alerts]
+    faults = [*map(str, state.problems + state.solver.problems), state.solver.pulse_fault, *alerts]
     try:
         save_image(window.grab().toImage(), path)
     except OSError as error:

@@ -48,8 +48,12 @@ class Request:
 
     @cached_property
     def electrostatics(self) -> tuple:
-        """All that a C-V curve and the depletion voltage depend on."""
-        return self.geometry, self.detector.semiconductor.impurity, self.detector.contacts
+        """All that a C-V curve and the depletion voltage depend on. Of the bias, that is its polarity."""
+        from ssdcore.fields.thresholds import rest_bias
+
+        detector, rest = self.detector, rest_bias(self.detector)
+        polarity = math.copysign(1.0, (self.bias - rest) or (detector.bias - rest))
+        return self.geometry, detector.semiconductor.impurity, detector.contacts, polarity
 
     @cached_property
     def potentials(self) -> dict[int, float]:
@@ -156,16 +160,22 @@ def pinch_off(fields: "Fields", warm_up: bool) -> float | None:
 
 
 def summarise(solution: Solution) -> Summary:
+    """NaN stands for a figure without meaning."""
     fields = solution.fields
-    weakest = fields.weakest_field
+    weakest, volume, capacitance = fields.weakest_field, fields.active_volume, fields.capacitance
+    strength = weakest.strength
+    if fields.state == "forward biased":  # a current flows, which the fields know nothing of
+        volume = capacitance = strength = math.nan
+    elif volume < 1e-9 * fields.crystal_volume:  # the crystal joins the contacts
+        volume, capacitance = 0.0, math.nan
     return Summary(
         solution,
         fields.state,
         fields.depletion_voltage,
-        fields.active_volume,
+        volume,
         fields.crystal_volume,
-        fields.capacitance,
-        weakest.strength,
+        capacitance,
+        strength,
         weakest.position,
     )
 

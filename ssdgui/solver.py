@@ -5,6 +5,7 @@ from functools import partial
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
+from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.runtime.monitor import Cancelled
 from ssdcore.studies.rounding import round_step
 from ssdgui import results
@@ -38,6 +39,7 @@ class Solver(QObject):
         """Why the request is not being met."""
         self.pulse_fault = ""
         self._summary_fault = ""
+        self._located: tuple[Problem, ...] = ()
         self._jobs = jobs
         self._base: Solution | None = None
         self._solving: tuple | None = None
@@ -119,8 +121,9 @@ class Solver(QObject):
         return max(self.freshness, CURRENT if is_met else UPDATING)
 
     @property
-    def has_failed(self) -> bool:
-        return self.fault not in ("", _CANCELLED)
+    def problems(self) -> tuple[Problem, ...]:
+        """Why the solve failed, with the places in the text where they are known."""
+        return () if self.fault in ("", _CANCELLED) else self._located or (Problem(self.fault),)
 
     @property
     def depletion_voltage(self) -> float | None:
@@ -188,12 +191,13 @@ class Solver(QObject):
             work_out = partial(results.pinch_off, fields, warm_up=not self._pinch_off[0])
             self._pinch_off = request.electrostatics, None
             done = partial(self._accept_pinch_off, request.electrostatics)
-            jobs.submit("pinch-off", work_out, done, title="Looking for pinch-off")
+            jobs.submit("pinch-off", work_out, done, title="Solving")
 
     def _fail(self, request: Request, error: Exception) -> None:
         self._solving = None
         if isinstance(error, Cancelled) or request is self.request:
-            self.fault = explain_halt(error)
+            self._located = error.problems if isinstance(error, ConfigError) else ()
+            self.fault = " ".join(problem.message for problem in self._located) or explain_halt(error)
         self.changed.emit()
 
     def _accept(self, solution: Solution) -> None:

@@ -214,7 +214,7 @@ class MainWindow(QMainWindow):
         if title != self.windowTitle():
             self.setWindowTitle(title)
         self.setWindowModified(bool(state.documents.modified))
-        is_needed = state.solver.freshness.level == Level.STALE and not state.problems and not state.solver.has_failed
+        is_needed = state.solver.freshness.level == Level.STALE and not state.problems and not state.solver.problems
         if is_needed != bool(self._solve_button.property("urgent")):
             self._solve_button.setProperty("urgent", is_needed)
             self._solve_button.style().polish(self._solve_button)

@@ -8,9 +8,9 @@ from ssdgui.theme import theme
 
 _TOKENS = re.compile(
     r"""(?P<muted>(?<!\S)\#.*)
-      | (?P<key>"[^"]*"(?=\s*:) | (?<![\w.])[^\W\d]\w*(?=:(?:\s|$)) | ^[a-z]\w+(?=\s+[-\w.]))
+      | (?P<key>"[^"]*"(?=\s*:) | (?<![\w./])[^\W\d][\w/]*(?=:(?:\s|$)) | ^[a-z]\w+(?=\s+[-\w.]))
       | (?P<string>"[^"]*" | (?<!\w)'[^']*' | (?<!\S)[&*][^\W\d]\w*)
-      | (?P<number>(?<![\w^.-])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? | \b(?:true|false|null|inf)\b)""",
+      | (?P<number>(?<![\w^.-])[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\d_]) | \b(?:true|false|null|inf)\b)""",
     re.VERBOSE,
 )
 _LONGEST_LINE = 2000

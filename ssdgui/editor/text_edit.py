@@ -38,7 +38,7 @@ class _Gutter(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         editor, colours = self._editor, theme.colours
-        marked = {line: colours.error if is_error else colours.warning for line, _, is_error in editor.marks}
+        marked = {line: colours.error if is_error else colours.warning for line, _, is_error in editor.marks[::-1]}
         with QPainter(self) as painter:
             painter.fillRect(event.rect(), QColor(colours.base))
             painter.setFont(editor.font())
@@ -222,7 +222,7 @@ class TextEdit(QPlainTextEdit):
         present.format.setBackground(translucent(theme.colours.muted, 0.1))
         present.format.setProperty(QTextFormat.Property.FullWidthSelection, True)
         selections = [present]
-        for line, _, is_error in self.marks:
+        for line, _, is_error in self.marks[::-1]:  # errors stand first, and must lie on top
             selections.append(underlined := QTextEdit.ExtraSelection())
             underlined.cursor = self._content_of(self._block(line), select=True)
             underlined.format.setUnderlineStyle(QTextCharFormat.UnderlineStyle.WaveUnderline)

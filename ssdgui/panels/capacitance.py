@@ -83,11 +83,12 @@ class CapacitancePanel(Panel):
 
     @property
     def freshness(self) -> Freshness:
-        """The curve does not depend on the bias, so it stays current while the slider moves."""
+        """The curve depends only on the polarity of the bias, so it stays current while the slider moves."""
         state = self.state
         if self.scan and self._holds():
             return state.judged(PREVIEW if self.scan.is_preview else CURRENT)
-        return max(state.freshness, stale(self._fault) if self._fault else UPDATING)
+        fault = "A forward bias has no such curve." if self._is_forward() else self._fault
+        return max(state.freshness, stale(fault) if fault else UPDATING)
 
     def came_into_sight(self) -> None:
         self._follow()
@@ -121,6 +122,10 @@ class CapacitancePanel(Panel):
         solver = self.state.solver
         return (solver.summary, solver.pinch_off_voltage) if self._holds() else ()
 
+    def _is_forward(self) -> bool:
+        summary = self.state.solver.summary
+        return summary is not None and summary.state == "forward biased"
+
     def _is_cheap(self) -> bool:
         return self.state.parsed is not None and self.state.parsed.dimensions < 3
 
@@ -137,13 +142,16 @@ class CapacitancePanel(Panel):
 
     def _wants_more(self) -> bool:
         """A coarse curve comes by itself, and so does the full one where the grid has under three axes."""
-        if self._fault or self.state.jobs.is_busy(_JOB) or not self.is_in_sight:
+        if self._fault or self._is_forward() or self.state.jobs.is_busy(_JOB) or not self.is_in_sight:
             return False
-        return not self._holds() or bool(self.scan and self.scan.is_preview and self._is_cheap())
+        if self.scan is None or not self._holds():
+            return True
+        is_short = abs(self.state.bias) > 1.001 * abs(self.scan.values.bias[-1])
+        return (self.scan.is_preview or is_short) if self._is_cheap() else (self.scan.is_preview and is_short)
 
     def _start_next(self) -> None:
         if self.state.fields and self._wants_more():
-            self._start(preview=not self._holds())
+            self._start(preview=not (self._holds() and self._is_cheap()))
 
     def _start(self, preview: bool = False) -> None:
         fields, request = self.state.fields, self.state.solver.request
@@ -180,7 +188,7 @@ class CapacitancePanel(Panel):
             name = self.quantity.currentText()
             member, unit, factor = _QUANTITIES[name]
             curves = [Curve(self.scan.values.bias, factor * getattr(self.scan.values, member), colour=_CURVE_COLOUR)]
-            if solver.summary and self._holds():
+            if solver.summary and self._holds() and not np.isnan(getattr(solver.summary, member)):
                 present = np.array([[solver.summary.solution.request.bias], [factor * getattr(solver.summary, member)]])
                 curves.append(Curve(present[0], present[1], stroke="points"))
             marks = ((solver.pinch_off_voltage, "pinch-off"), (solver.depletion_voltage, "depleted"))
@@ -194,7 +202,8 @@ class CapacitancePanel(Panel):
         freshness = self.freshness
         waiting = "Scanning the bias…" if freshness == UPDATING else freshness.reason or "…"
         self.compute.setVisible(freshness == PREVIEW and not self.state.jobs.is_busy(_JOB))
-        self.view.veil.show_freshness(freshness, "" if self.scan else self.state.placeholder or waiting)
+        has_curve = self.scan is not None and not self._is_forward()
+        self.view.veil.show_freshness(freshness, "" if has_curve else self.state.placeholder or waiting)
 
     def _click(self, _: int, volts: float) -> None:
         if self.scan and volts * self.scan.values.bias[-1] > 0:

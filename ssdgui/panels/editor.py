@@ -36,6 +36,7 @@ class EditorPanel(Panel):
         self.finder = FindBar(lambda: self.editor)
         self.problems = QListWidget()
         self.problems.setWordWrap(True)
+        self.problems.setSpacing(3)
         self.problems.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.problems.setTextElideMode(Qt.TextElideMode.ElideNone)
         self.problems.setResizeMode(QListWidget.ResizeMode.Adjust)
@@ -158,7 +159,7 @@ class EditorPanel(Panel):
         state, solution = self.state, self.state.solver.solution
         listed = [(problem, True) for problem in state.problems]
         if state.reading and not listed:
-            listed += [(Problem(state.solver.fault), True)] if state.solver.has_failed else []
+            listed += [(problem, True) for problem in state.solver.problems]
             listed += [(doubt, False) for doubt in state.reading.doubts]
             notes = solution.fields.notes if solution and state.solver.fits(solution) else ()
             listed += [(note if isinstance(note, Problem) else Problem(str(note)), False) for note in notes]

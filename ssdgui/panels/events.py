@@ -46,6 +46,12 @@ def _figures(pulses: Pulses, contact_id: int) -> dict[str, str]:
     return dict(zip(_FIGURES, texts, strict=True))
 
 
+def _shortened(value: float, room: int) -> str:
+    """With as many digits as fit into so many characters, beside a point."""
+    texts = [f"{value:.{count}g}" for count in (6, 5, 4, 3)]
+    return next((text for text in texts if len(text.replace(".", "")) <= room), min(texts, key=len))
+
+
 def _mishaps(pulses: Pulses) -> tuple[str, str]:
     """What became of the carriers that no contact collected: in short, and with the reasons."""
     short, reasons = [], []
@@ -156,15 +162,17 @@ class EventPanel(Panel):
 
     def _show_deposits(self) -> None:
         deposits = self.state.deposits
+        has_times = any(each.time for each in deposits.all)
         with QSignalBlocker(self.table):
             self.table.setRowCount(len(deposits.all))
-            self.table.setColumnHidden(_TIME, not any(each.time for each in deposits.all))
+            self.table.setColumnHidden(_TIME, not has_times)
             for row, deposit in enumerate(deposits.all):
                 for place, value in enumerate(deposit):
                     if (item := self.table.item(row, place)) is None:
                         self.table.setItem(row, place, item := QTableWidgetItem())
                         item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
-                    item.setText(f"{value:.6g}")
+                    item.setText(_shortened(value, 4 if has_times else 6))
+                    item.setToolTip(f"{value:.9g}")
         for each in (self.remove, self.clear, self.reveal):
             each.setEnabled(bool(deposits.all))
         self.undo.setEnabled(deposits.can_step(-1))

@@ -62,6 +62,8 @@ class PhysicsPanel(Panel):
         self._number("noise", "Noise", NumberBox("keV", 0, 1e6, 0.5, "RMS on each sample"))
         self._number("sample_time", "Sample every", NumberBox("ns", 0, 1e6, 1), _or_none, "time step")
         self._number("current_window", "A/E window", NumberBox("ns", 1e-3, 1e6, 5, "The current is averaged over it"))
+        self.own_channels = label(tone="muted", wrap=True)
+        form.addRow(self.own_channels)
         form.addRow(label("Time", "heading"))
         self._number("dt", "Step", NumberBox("ns", 1e-4, 1e4, 0.5, "Between the samples of a simulated pulse"))
         self._number("max_time", "Longest drift", NumberBox("ns", 1e-3, 1e9, 1000))
@@ -114,4 +116,9 @@ class PhysicsPanel(Panel):
             self._form.setRowVisible(box, kind != "none")
         for key in ("rise_time", "decay_time"):  # a measured response stands in for both
             self.boxes[key].setEnabled(not (state.detector and state.detector.electronics.channel.response))
+        own = [str(key) for key, _ in state.detector.electronics.channels] if state.detector else []
+        self.own_channels.setText(
+            f"The file gives contact {', '.join(own)} a channel of its own. A value that you set here holds for all."
+        )
+        self._form.setRowVisible(self.own_channels, bool(own))
         self.reset.setEnabled(any(key in state.tuning for key in _KEYS))

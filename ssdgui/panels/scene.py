@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QMenu
 
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.studies.outlines import Plane, extent, natural_plane, parts, within_world
 from ssdcore.studies.slice_lines import depletion_volume
 from ssdgui.exports import copy_image, export, export_button, is_exportable, save_image
@@ -46,6 +46,12 @@ def _crystal_axes(detector: "Detector") -> Array:
     from ssdcore.transport.velocities import crystal_axes
 
     return crystal_axes(detector)
+
+
+def _azimuth_facing(plane: Plane) -> float:
+    """From a little to one side, which gives depth."""
+    facing = plane.frame.matrix
+    return 22 + (float(np.degrees(np.arctan2(facing[1][2], facing[0][2]))) if plane.kind != "z" else -90.0)
 
 
 class ScenePanel(Panel):
@@ -89,6 +95,7 @@ class ScenePanel(Panel):
         state.changed.connect(self._follow)
         state.slice_frame.changed.connect(self._wait)
         state.solver.solved.connect(self._wait)
+        state.revealed.connect(self._turn_to)
         state.selected_part.changed.connect(self._describe)
         state.appearance.changed.connect(self._describe)
         self._mark()
@@ -106,9 +113,7 @@ class ScenePanel(Panel):
 
     def reset_camera(self) -> None:
         if detector := self.state.detector:
-            facing = self._plane.frame.matrix
-            azimuth = np.degrees(np.arctan2(facing[1][2], facing[0][2])) if self._plane.kind != "z" else -90.0
-            self.canvas.set_camera(Camera(azimuth=float(azimuth) + 22).framing(extent(detector)))
+            self.canvas.set_camera(Camera(azimuth=_azimuth_facing(self._plane)).framing(extent(detector)))
 
     def settings(self) -> dict[str, Any]:
         switches = [each.isChecked() for each in (self.plane, self.paths, self.axes)]
@@ -138,6 +143,11 @@ class ScenePanel(Panel):
 
     def _look_from(self, azimuth: float, elevation: float) -> None:
         self.canvas.set_camera(replace(self.canvas.camera, azimuth=azimuth, elevation=elevation))
+
+    def _turn_to(self, point: Vector) -> None:
+        """The cut turns with the slice, and would otherwise open away from the camera."""
+        if self._plane.kind == "r-z":
+            self._look_from(_azimuth_facing(self._plane.through(point)), self.canvas.camera.elevation)
 
     def _wait(self) -> None:
         self._rest.start()

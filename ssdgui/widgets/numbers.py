@@ -72,7 +72,7 @@ class NumberBox(QDoubleSpinBox):
         return QValidator.State.Acceptable if fits else QValidator.State.Intermediate, text, position
 
     def sizeHint(self) -> QSize:
-        width = self.fontMetrics().horizontalAdvance("-0000.0" + self.suffix()) + 24
+        width = self.fontMetrics().horizontalAdvance(self.prefix() + "-0000.0" + self.suffix()) + 24
         return QSize(width, super().sizeHint().height())
 
     def minimumSizeHint(self) -> QSize:

@@ -19,7 +19,7 @@ from ssdcore.studies.outlines import PLANE_KINDS, Plane, Window, extent, whole_w
 from ssdcore.studies.slice_arrays import save_slice
 from ssdcore.studies.slices import POTENTIAL, Quantity, Slice, sample_points, sample_slice
 from ssdgui.exports import export, export_button, figure_actions, is_exportable
-from ssdgui.freshness import CURRENT, UPDATING, Freshness, stale
+from ssdgui.freshness import CURRENT, UPDATING, Freshness, Level, stale
 from ssdgui.jobs import LIVE, PATIENCE
 from ssdgui.slice_frames import Frame, SliceSettings, make_frame
 from ssdgui.slice_layers import layers
@@ -187,7 +187,10 @@ class SliceView(QWidget):
 
     def _mark(self) -> None:
         placeholder = self.state.placeholder or ("" if self.frame else self._fault or "Drawing…")
+        before = self.veil.freshness
         self.veil.show_freshness(self.freshness, placeholder)
+        if (before.level == Level.STALE) != (self.freshness.level == Level.STALE):
+            self._renew_footer()
 
     def _key(self, frame: Frame) -> str:
         entries = [(ELECTRON_COLOUR, "━ electrons"), (HOLE_COLOUR, "━ holes")] if self.state.deposits.all else []
@@ -210,7 +213,9 @@ class SliceView(QWidget):
         else:
             value = sample_points(cut.fields, cut.quantity, plane.points(place), cut.surroundings)[0]
         where = ", ".join(f"{name} = {at:.4g}" for name, at in zip(plane.axis_names, place, strict=True))
-        self.readout.setText(f"{where} mm" + (f":  {value:.5g} {cut.quantity.unit}" if math.isfinite(value) else ""))
+        is_known = math.isfinite(value) and self.freshness.level != Level.STALE
+        number = "≈ " * cut.fields.is_preview + f"{value:.5g} {cut.quantity.unit}"
+        self.readout.setText(f"{where} mm" + f":  {number}" * is_known)
 
     def _view_moved(self) -> None:
         if self.is_zoomed:

@@ -1,5 +1,6 @@
 import os
 import threading
+import time
 from functools import partial
 
 import psutil
@@ -34,6 +35,30 @@ def coarse_maps(monkeypatch):
     from ssdcore.studies.maps import map_quantities
 
     monkeypatch.setattr("ssdgui.panels.maps.map_quantities", partial(map_quantities, samples=400))
+
+
+@pytest.fixture
+def hold(monkeypatch):
+    """Keeps the next job of a key at a point of its progress until it is cancelled, so that it cannot end first.
+
+    It gives an event that is set once the job has got there.
+    """
+    from ssdgui.jobs import Job
+
+    def arm(key, least):
+        reached, note = threading.Event(), Job.note_progress
+
+        def note_and_wait(job, fraction, step):
+            note(job, fraction, step)
+            if job.key == key and fraction >= least and not reached.is_set():
+                reached.set()
+                while not job.is_cancelled:
+                    time.sleep(0.005)
+
+        monkeypatch.setattr(Job, "note_progress", note_and_wait)
+        return reached
+
+    return arm
 
 
 @pytest.fixture

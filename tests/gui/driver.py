@@ -4,9 +4,11 @@ import time
 
 import shiboken6
 from PySide6.QtCore import QEvent, QEventLoop, QPointF, QSize, Qt, QTimer
+from PySide6.QtGui import QCursor
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QToolButton
 
+from ssdgui.compiling import is_compiling
 from ssdgui.panels.capacitance import CapacitancePanel
 from ssdgui.panels.editor import EditorPanel
 from ssdgui.panels.events import EventPanel
@@ -26,6 +28,8 @@ PLAIN, SHIFT, CTRL = (
     Qt.KeyboardModifier.ControlModifier,
 )
 Button = QMessageBox.StandardButton
+PATIENCE = 300
+"""In seconds. It covers compiling the engine on a busy machine."""
 
 
 def pause(milliseconds):
@@ -37,8 +41,7 @@ def pause(milliseconds):
     loop.exec()
 
 
-def until(condition, seconds=300, step=5):
-    """The time allowed covers compiling the engine on a busy machine."""
+def until(condition, seconds=PATIENCE, step=5):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "The window did not get there in time."
@@ -61,13 +64,14 @@ class Driver:
         for dock in window.docks:
             if dock.panel.title in without:
                 dock.close()
+        QCursor.setPos(window.screen().geometry().bottomRight())  # the real pointer would send events of its own
         window.show()
-        assert QTest.qWaitForWindowExposed(window)
+        until(window.windowHandle().isExposed)
         self.activate()
 
     def activate(self):
         self.window.activateWindow()
-        QTest.qWaitForWindowActive(self.window, 2000)
+        until(self.window.isActiveWindow)
 
     def settle(self):
         until(lambda: self.window.is_settled and (pause(5) or self.window.is_settled))
@@ -83,6 +87,7 @@ class Driver:
             if self.state.documents.modified:
                 self.answer(Button.Discard)
             assert self.window.close()
+        until(lambda: not (is_compiling() and self.state.jobs.has_threads))  # the compiler cannot be interrupted
         self.window.deleteLater()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
 
@@ -172,7 +177,7 @@ class Driver:
             dialog.setProperty("seen", time.monotonic())
             response = self._replies.pop(0)
             QTimer.singleShot(0, dialog, lambda: self._reply(dialog, response))
-        elif dialog.property("seen") is None or time.monotonic() - dialog.property("seen") > 20:
+        elif dialog.property("seen") is None or time.monotonic() - dialog.property("seen") > PATIENCE:
             dialog.reject()
             raise AssertionError(f"Nobody answered the dialog {dialog.windowTitle()!r}.")
 

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from gui import detectors
-from gui.driver import until
+from gui.driver import PATIENCE, until
 from ssdcore.formats import resumable
+from ssdcore.studies.batch import run_batch
 from ssdcore.studies.pulse_library import PulseLibrary
 from ssdgui.panels.batch import BatchPanel
 from ssdgui.panels.maps import MapPanel
@@ -28,7 +29,7 @@ def test_open_run_stop_carry_on_and_click_an_event(ui, tmp_path, monkeypatch):
     ui.choose(panel.options.units[0], "cm")
 
     advance, released = resumable.Draft.advance, threading.Event()
-    monkeypatch.setattr(resumable.Draft, "advance", lambda d, n: (advance(d, n), n > 300 and released.wait(60)))
+    monkeypatch.setattr(resumable.Draft, "advance", lambda d, n: (advance(d, n), n > 300 and released.wait(PATIENCE)))
     ui.answer(tmp_path / "out.lh5")
     ui.trigger(panel.run)
     until(lambda: panel.progress.value() > 350)
@@ -49,7 +50,7 @@ def test_open_run_stop_carry_on_and_click_an_event(ui, tmp_path, monkeypatch):
     ui.settle()
     assert results.result.energies[results.picked] == pytest.approx(results.result.energies[17], abs=40)
     hits = rows[rows[:, 0] == results.picked]
-    assert np.array(sorted(ui.state.deposits.all)) == pytest.approx(np.array(sorted(hits[:, 1:].tolist())))
+    assert np.array(sorted(ui.state.deposits.all))[:, :4] == pytest.approx(np.array(sorted(hits[:, 1:].tolist())))
     event = ui.solver.pulses.event
     assert event.signals[1] == pytest.approx(results.batch.waveform(results.picked, 1)[1][: len(event.time)], abs=0.01)
 
@@ -63,6 +64,34 @@ def test_open_run_stop_carry_on_and_click_an_event(ui, tmp_path, monkeypatch):
     ui.trigger(panel.open_batch)
     ui.settle()
     assert "not a batch" in panel.status.text()
+
+
+def test_a_clicked_event_keeps_its_delays(ui, tmp_path):
+    rows = [(7, -3.123456, 0, 2, 600, 5000), (7, 3, 0, 8, 400, 5300), (7, 0, 0, 5, 200, 14_900)]
+    hits = write_hits(tmp_path / "hits.csv", rows, "event,x,y,z,energy,time")
+    run_batch(ui.state.fields, hits, tmp_path / "out.lh5", samples=11_000)
+    panel, table = ui.window.panel(BatchPanel), ui.events.table
+    ui.answer(tmp_path / "out.lh5")
+    ui.trigger(panel.open_batch)
+    ui.settle()
+    remarks = []
+    ui.state.notice.connect(remarks.append)
+    panel.results.event_row.setValue(0)
+    ui.settle()
+    event, (_, stored) = ui.solver.pulses.event, panel.results.batch.waveform(0, 1)
+    assert event.signals[1] == pytest.approx(stored[: len(event.time)], abs=0.01)
+    assert event.signals[1][-1] == pytest.approx(1200) and "differs" not in remarks[-1]
+    assert [table.item(row, 4).text() for row in range(3)] == ["0", "300", "9900"] and not table.isColumnHidden(4)
+    assert table.item(0, 0).text() == "-3.12" and "Plates at 1000 V" in panel.results.verdict.text()
+
+    ui.activate()
+    ui.drag(ui.slice.canvas, [ui.slice.canvas.position(3, z) for z in (8, 7, 6)])
+    assert ui.state.deposits.all[1] == pytest.approx((3, 0, 6, 400, 300), abs=0.1)
+    ui.state.tune("bias", 1100.0)
+    panel.results.event_row.setValue(-1)
+    panel.results.event_row.setValue(0)
+    ui.settle()
+    assert "differs from the batch in its bias," in remarks[-1]
 
 
 def test_map_layers_and_their_files(ui, tmp_path):

@@ -1,15 +1,19 @@
+from pathlib import Path
+
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from gui import detectors
 from gui.driver import CTRL, Button, until
-from ssdgui.editor.context import completions, context_at, help_at
+from ssdgui.editor.context import completions, context_at, help_at, roots
 from ssdgui.freshness import CURRENT, Level
 
 
 def test_an_error_is_marked_and_the_last_good_detector_stays(ui, tmp_path):
     good = ui.solver.solution
+    ui.move(ui.slice.canvas, ui.slice.canvas.position(1, 7))
+    assert ui.slice.readout.text().endswith(" V") and ui.slider._marks
     ui.edit("temperature: 78", "temprature: 78")
     assert ui.slice.freshness != CURRENT  # at once, before the text has been read
     ui.settle()
@@ -18,6 +22,8 @@ def test_an_error_is_marked_and_the_last_good_detector_stays(ui, tmp_path):
     assert f"Line {line}" in ui.editor.problems.item(0).text() and "temperature" in ui.editor.problems.item(0).text()
     assert ui.solver.solution is good and ui.slice.veil.isVisible() and ui.slice.freshness.level == Level.STALE
     assert (ui.figure("State"), ui.figure("Capacitance")) == ("Out of date", "–")
+    ui.move(ui.slice.canvas, ui.slice.canvas.position(2, 6))
+    assert ui.slice.readout.text().endswith(" mm") and not ui.slider._marks
     ui.menu_action("Save the fields").trigger()
     assert "Nothing was exported" in ui.alert
 
@@ -53,7 +59,7 @@ def test_a_flat_detector_solves_by_itself_and_the_text_beats_the_slider(ui):
     assert ui.state.fields.bias == ui.window.bias_bar.control.box.value() == 850
 
 
-def test_a_3d_detector_waits_for_solve(new_window, plates):
+def test_a_3d_detector_waits_for_solve(new_window, plates, hold):
     ui = new_window()
     plates.write_text(detectors.PADS)
     ui.state.quality = "draft"
@@ -62,8 +68,9 @@ def test_a_3d_detector_waits_for_solve(new_window, plates):
     ui.edit("widths: [6, 6, 0]", "widths: [5, 6, 0]")
     ui.settle()
     assert ui.solver.solution.fields is old and "F5" in ui.slice.veil.freshness.reason
+    under_way = hold("solve", 0.1)
     ui.trigger(ui.window.solve)
-    until(lambda: ui.state.jobs.is_busy("solve"))
+    until(under_way.is_set)
     QTest.keyClick(ui.window.windowHandle(), Qt.Key.Key_Escape)
     ui.settle()
     assert ui.solver.solution.fields is old and "Cancelled" in ui.slice.veil.freshness.reason
@@ -93,6 +100,36 @@ def test_includes_open_in_tabs_and_count_before_they_are_saved(new_window, plate
     ui.trigger(ui.menu_action("Save"))
     assert doping.read_bytes() == b"name: constant\r\nvalue: -5e9 cm^-3\r\n" and not ui.window.isWindowModified()
 
+    editor = ui.editor.editor
+    ui.edit("value: ", "va")
+    editor.suggest()
+    QTest.keyClick(editor.completer.popup(), Qt.Key.Key_Return)
+    ui.settle()
+    assert "\nvalue: " in editor.text and ui.editor.help.text().startswith("value: ")
+
+
+def test_an_included_file_stands_under_the_keys_that_name_it():
+    texts = {
+        "main.yaml": "include: [grid.yaml]  # table.yaml\ndetectors:\n- contacts:\n  - include: parts/my core.yaml",
+        "grid.yaml": "grid: {}",
+        "parts/my core.yaml": "geometry:\n  include:\n  - ../shape.json\n  - ../main.yaml\nname: table.yaml",
+        "shape.json": "{}",
+        "table.yaml": "",
+    }
+    found = roots({Path(name).resolve(): text for name, text in texts.items()})
+    assert {path.name: keys for path, keys in found.items()} == {
+        "main.yaml": (),
+        "grid.yaml": (),
+        "my core.yaml": ("detectors", "contacts"),
+        "shape.json": ("detectors", "contacts", "geometry"),
+    }
+
+
+def test_digits_within_a_name_are_not_coloured_as_a_number(ui):
+    ui.editor.editor.replace_text("z0_in_1e10e/cm3: parts/01_core.yaml")
+    (key,) = ui.editor.editor.document().firstBlock().layout().formats()
+    assert (key.start, key.length) == (0, len("z0_in_1e10e/cm3"))
+
 
 def test_completion_find_and_comment(ui):
     editor = ui.editor.editor
@@ -102,7 +139,7 @@ def test_completion_find_and_comment(ui):
     QTest.keyClicks(editor, "90")
     ui.settle()
     assert ui.state.detector.semiconductor.temperature == 90
-    until(lambda: ui.editor.help.text().startswith("temperature: "), 5)
+    assert ui.editor.help.text().startswith("temperature: ")
 
     finder = ui.editor.finder
     ui.menu_action("Find and replace").trigger()

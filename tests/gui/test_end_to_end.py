@@ -12,6 +12,7 @@ from PIL import Image
 from gui import detectors
 from gui.driver import until
 from ssdcore.plots.style import ELECTRON_COLOUR, HOLE_COLOUR, contact_colour
+from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT
 from ssdgui.main import parse_arguments
 
@@ -54,7 +55,7 @@ def test_open_drag_click_export(new_window, plates, tmp_path):
     ui.settle()
     (deposit,), bias = ui.state.deposits.all, ui.state.bias
     assert bias == pytest.approx(1200, abs=5) and ui.figure("State") == "Depleted"
-    assert deposit == pytest.approx((2, 0, 4, 1000), abs=0.1)
+    assert deposit == pytest.approx((2, 0, 4, 1000, 0), abs=0.1)
 
     path = ui.export("Save the pulses as numbers", tmp_path / "pulses.csv")
     assert path.read_text().splitlines()[0] == "time_ns,contact_1_keV,contact_2_keV"
@@ -123,7 +124,7 @@ def test_script_reproduces_the_screen(ui, tmp_path):
         ui.state.tune(key, value)
     ui.state.tune("trapping", ["lifetime", 0.0, 3000.0])
     ui.settle()
-    ui.click_slice(-3, 5)
+    ui.state.deposits.set([Deposit(-3, 0, 5), Deposit(2, 1, 7, 300, 150)])
     ui.settle()
     assert ui.state.pulse_freshness == CURRENT
     script = ui.export("Save a Python script", tmp_path / "screen.py")

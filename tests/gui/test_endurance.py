@@ -99,10 +99,10 @@ def test_500_random_actions(new_window, plates, tmp_path):
     assert check_nothing_stale_looks_current(ui)
 
 
-def test_closing_in_mid_solve(new_window):
-    ui = new_window(without=())
+def test_closing_in_mid_solve(new_window, hold):
+    ui, under_way = new_window(without=()), hold("solve", 0.3)
     ui.window.files.open("segmented_coax")
-    until(lambda: any(job.key == "solve" and (job.fraction or 0) >= 0.3 for job in ui.state.jobs.active))
+    until(under_way.is_set)
     assert ui.window.close() and ui.solver.solution is None
     until(lambda: not ui.state.jobs.has_threads)
 

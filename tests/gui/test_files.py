@@ -58,17 +58,17 @@ def test_an_example_is_saved_under_a_new_name(new_window, tmp_path):
 
 def test_a_change_on_disk_is_noticed(ui, plates):
     plates.write_text(detectors.PLATES.replace("potential: 1000", "potential: 900"))
-    until(lambda: ui.state.bias == 900, 10)
+    until(lambda: ui.state.bias == 900)
     ui.edit("name: Plates", "name: Mine")
     plates.write_text(detectors.PLATES)
-    until(lambda: ui.window.banner.isVisible(), 10)
+    until(ui.window.banner.isVisible)
     assert "name: Mine" in ui.editor.editor.text
     ui.answer(Button.Cancel)
     assert not ui.window.files.save() and plates.read_text() == detectors.PLATES
     press(ui, "changed", "Take the file's")
     assert ui.editor.editor.text == detectors.PLATES and not ui.window.isWindowModified()
     plates.unlink()
-    until(lambda: ui.window.banner.isVisible(), 10)
+    until(ui.window.banner.isVisible)
     press(ui, "changed", "Save it again")
     assert plates.read_text() == detectors.PLATES
 

@@ -1,6 +1,8 @@
 """Slices, tuning, events and the C-V curve."""
 
 import threading
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from gui.driver import CTRL, RIGHT, SHIFT, pause, until
 from ssdcore.runtime.monitor import report
 from ssdcore.studies.slices import Quantity
 from ssdgui import slice_layers
+from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT, PREVIEW, Level
 
 
@@ -139,6 +142,29 @@ def test_the_cv_curve_is_right_and_sets_the_bias(new_window, plates, tmp_path):
     assert ui.curve.view.chart.panes[0].marks[-1][0] == pytest.approx(detectors.depletion_voltage() / 2, rel=3e-3)
 
 
+@pytest.mark.filterwarnings("ignore:This is forward bias")
+def test_marks_and_curve_belong_to_the_polarity_and_reach_the_bias(new_window):
+    ui = new_window(without=("3D",))
+    ui.state.quality = "draft"
+    ui.open("inverted_coax", bias=-1500.0)
+    assert (ui.figure("State"), ui.figure("Capacitance")) == ("Forward biased", "–")
+    assert ui.curve.view.chart is None and "forward" in ui.curve.view.veil.freshness.reason
+    for volts in (3000.0, 9000.0):
+        ui.state.tune("bias", volts)
+        ui.settle()
+        line = ui.curve.view.chart.panes[0].curves[0]
+        assert ui.curve.freshness == CURRENT and 0 < line.x[0] < volts <= line.x[-1] and np.isfinite(line.y).all()
+        assert ui.solver.pinch_off_voltage == ui.state.fields.pinch_off_voltage > 1000
+    ui.state.tune("bias", -1500.0)
+    assert ui.solver.depletion_voltage is None and ui.curve.freshness != CURRENT
+
+
+def test_without_a_bias_there_is_no_capacitance(ui):
+    ui.state.tune("bias", 0.0)
+    ui.settle()
+    assert (ui.figure("Active volume"), ui.figure("Capacitance")) == ("0 cm³ (0.0 %)", "–")
+
+
 def test_deposits_are_placed_dragged_edited_and_undone(ui):
     deposits, at = ui.state.deposits, ui.slice.canvas.position
     ui.click_slice(0, 10.3)
@@ -163,12 +189,12 @@ def test_deposits_are_placed_dragged_edited_and_undone(ui):
     ui.trigger(ui.events.undo)
     ui.slice.canvas.setFocus()
     QTest.keyClick(ui.window.windowHandle(), Qt.Key.Key_Z, CTRL)
-    assert np.ravel(deposits.all) == pytest.approx([-4, 0, 2, 1000, 4, 0, 8, 1000], abs=0.1)
+    assert np.ravel(deposits.all) == pytest.approx([-4, 0, 2, 1000, 0, 4, 0, 8, 1000, 0], abs=0.1)
     ui.click_slice(-4, 2, button=RIGHT)
     assert len(deposits.all) == 1 and not ui.events.redo.isEnabled()
 
 
-def test_shape_figures_parts_and_playback(ui):
+def test_shape_figures_parts_and_playback(ui, monkeypatch):
     ui.click_slice(0, 4)
     ui.trigger(ui.pulses.parts)
     ui.settle()
@@ -185,9 +211,12 @@ def test_shape_figures_parts_and_playback(ui):
     still = ui.slice.canvas.grab().toImage()
     ui.click(ui.events.scrubber, ui.on_slider(300, ui.events.scrubber))
     assert ui.state.drift_time.value == pytest.approx(300, abs=10) and ui.slice.canvas.grab().toImage() != still
+    played, cursor = [], ui.pulses.view._panes[0].cursor
+    ui.state.drift_time.changed.connect(lambda: played.append((ui.state.drift_time.value or 0.0, cursor.value())))
+    monkeypatch.setattr("ssdgui.panels.events.time", SimpleNamespace(monotonic=count(0, 0.05).__next__))
     ui.trigger(ui.events.play)
-    until(lambda: ui.state.drift_time.value > 320, 5)
-    assert ui.pulses.view._panes[0].cursor.value() == ui.state.drift_time.value
+    until(lambda: max(played, default=(0,))[0] > 320)
+    assert all(now == shown for now, shown in played)
 
 
 def test_clouds_trapping_and_electronics(ui):
@@ -209,6 +238,25 @@ def test_clouds_trapping_and_electronics(ui):
     assert ui.solver.pulses.recorded is None and len(ui.solver.pulses.event.holes) == 1
 
 
+def test_a_tuned_channel_value_reaches_contacts_with_their_own(new_window, plates):
+    plates.write_text(detectors.PLATES + "electronics: {noise: 0, channels: [{id: 1, noise: 5}]}\n")
+    ui = new_window()
+    ui.open(plates, deposits=[Deposit(0, 0, 5)])
+
+    def noise():
+        ui.settle()
+        pulses = ui.solver.pulses
+        return [np.std(pulses.recorded.total[key] - pulses.induced.total[key]) for key in (1, 2)]
+
+    assert noise() == pytest.approx([5, 0], abs=0.6) and "contact 1 a channel" in ui.physics.own_channels.text()
+    ui.type_into(ui.physics.boxes["noise"], 2)
+    assert noise() == pytest.approx([2, 2], abs=0.3)
+    ui.type_into(ui.physics.boxes["noise"], 0)  # the same as the file's common value
+    assert noise() == pytest.approx([0, 0], abs=1e-9)
+    ui.physics.reset.click()
+    assert noise() == pytest.approx([5, 0], abs=0.6)
+
+
 def test_pinned_and_measured_pulses(ui, tmp_path):
     ui.click_slice(0, 2)
     ui.settle()
@@ -228,6 +276,12 @@ def test_pinned_and_measured_pulses(ui, tmp_path):
         np.interp(measured.x, present.x, present.y), abs=3
     )
     assert abs(pinned.y - np.interp(pinned.x, present.x, present.y)).max() > 50
+    (tmp_path / "flat.csv").write_text("time_ns,adc\n" + "".join(f"{10 * n},80\n" for n in range(50)))
+    ui.pulses.add_measured(tmp_path / "flat.csv")
+    ui.settle()
+    assert [curve.label for curve in ui.pulses.view.chart.panes[0].curves[1:3]] == ["scope.csv, aligned", "flat.csv"]
+    ui.trigger(ui.pulses.align)
+    assert ui.pulses.view.chart.panes[0].curves[1].label == "scope.csv"
     ui.trigger(ui.pulses.unpin)
     assert len(ui.pulses.view.chart.panes[0].curves) == 1
 
@@ -237,6 +291,8 @@ def test_a_detector_without_contacts_says_what_it_lacks(new_window, plates):
     ui = new_window()
     ui.open(plates)
     assert "no contacts" in ui.slice.veil.freshness.reason and not ui.slider.isEnabled()
+    assert ui.figure("State") == "Not solved" and plates.name not in ui.slice.veil.freshness.reason
+    assert ui.editor.problems.item(0).text().startswith("Line ") and ui.editor.editor.marks[0][2]
 
 
 def test_a_capacitor_whose_crystal_lies_outside_the_world(new_window, plates):

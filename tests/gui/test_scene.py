@@ -7,6 +7,7 @@ from PySide6.QtCore import QPointF, Qt
 
 from gui import detectors
 from gui.driver import CTRL, until
+from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT
 from ssdgui.scene.camera import Camera
 
@@ -40,9 +41,9 @@ def test_the_view_follows_text_cursor_and_mouse(new_window, plates, tmp_path):
     assert ui.editor.editor.line == detectors.PLATES.split("\n").index("      - id: 2") + 1
     assert colour_at(ui, on_top).sum() > plain.sum() + 20 and len(ui.state.deposits.all) == 1
     ui.editor.editor.go_to(15)
-    until(lambda: ui.state.selected_part.value == "crystal 0", 5)
+    until(lambda: ui.state.selected_part.value == "crystal 0")
     ui.editor.editor.go_to(1)
-    until(lambda: ui.state.selected_part.value is None, 5)
+    until(lambda: ui.state.selected_part.value is None)
 
     ui.objects.list.item(2).setCheckState(Qt.CheckState.Unchecked)
     ui.settle()
@@ -62,6 +63,12 @@ def test_the_view_follows_text_cursor_and_mouse(new_window, plates, tmp_path):
     ui.drag(canvas, [QPointF(100 + 20 * step, 100) for step in range(4)])
     ui.settle()
     assert canvas.camera.azimuth == before.azimuth - 30 and ui.state.selected_part.value == "crystal 0"
+    ui.choose(ui.slice.kind, "r-z")
+    ui.state.deposits.set([Deposit(-1, 5, 5)])
+    ui.settle()
+    ui.trigger(ui.events.reveal)
+    ui.settle()
+    assert ui.slice.settings.plane.project(canvas.camera.eye)[0, 2] > 0.7 * canvas.camera.distance, "it faces the cut"
     assert max(Image.open(ui.export("Save the 3D view", tmp_path / "scene.png")).size) >= 2000
 
 

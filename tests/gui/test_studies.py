@@ -56,6 +56,10 @@ def test_calibrating_to_a_voltage_and_to_a_curve(ui, show, tmp_path):
     choose_file(ui, page.file, curve)
     assert run(ui, page).values["scale"] == pytest.approx(2, rel=0.01)
     assert "cannot fix the offset" in page.report.toPlainText()
+    curve.write_text("100,30\n")
+    until(lambda: page.view.veil.freshness.level == Level.STALE)
+    ui.menu_action("Save the study as a table").trigger()
+    assert "not final" in ui.alert
 
 
 def test_a_sweep_is_exported_follows_a_click_and_goes_out_of_date(ui, show, tmp_path):
@@ -76,13 +80,14 @@ def test_a_sweep_is_exported_follows_a_click_and_goes_out_of_date(ui, show, tmp_
     assert "not final" in ui.alert
 
 
-def test_a_cut_can_be_cancelled_and_saves_its_detector(ui, show, tmp_path):
+def test_a_cut_can_be_cancelled_and_saves_its_detector(ui, show, tmp_path, hold):
     page = show("cut")
     (boule := tmp_path / "boule.csv").write_text("0,-1e10\n40,-1e10\n")
     ui.choose(page.source, "from a table")
     choose_file(ui, page.file, boule)
+    under_way = hold("study Cut", 0.01)
     ui.click(page.run)
-    until(lambda: page.progress.value() > 0)
+    until(lambda: under_way.is_set() and page.progress.value() > 0)
     assert page.run.text() == "Cancel"
     ui.click(page.run)
     ui.settle()
@@ -105,6 +110,12 @@ def test_the_difference_from_a_reference_shows_in_the_slice_and_the_pulses(ui, s
     curve = page.view.chart.panes[1].curves[0]
     expected = [1000 * (detectors.pulse(1200, 4, time) - detectors.pulse(1000, 4, time)) for time in curve.x]
     assert curve.y == pytest.approx(expected, abs=3)
+    ui.editor.bring_forward()
+    ui.state.tune("bias", 1300.0)
+    ui.settle()
+    assert page.freshness.level == Level.STALE, "behind another tab it leaves the cores to the slider"
+    ui.window.panel(StudyPanel).bring_forward()
+    until(lambda: page.freshness == CURRENT)
     ui.click(page.forget)
     ui.settle()
     assert ui.slice.settings.quantity == "potential" and page.outcome is None
