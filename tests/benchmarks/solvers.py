@@ -53,7 +53,7 @@ def timed(work, rounds=1):
 
 def ours(network, source, tolerance=TOLERANCE):
     u = np.zeros(source.shape)
-    return u, ConjugateGradients(network).solve(source, u, tolerance)
+    return u, ConjugateGradients(network).solve(source.copy(), u, tolerance)
 
 
 def beside_pyamg(network, source, exact, seconds):
@@ -123,7 +123,10 @@ def bandwidth(network):
     with using_threads(1):
         copy = 2 * a.nbytes / timed(lambda: np.copyto(a, b), 5)[0]
         half_sweep = timed(
-            lambda: multigrid._run(0, network.grid.size, steps[1:2], cycle.pool, cycle.plan.kept, vectors), 5
+            lambda: multigrid._run(
+                0, network.grid.size, steps[1:2], cycle.conductance, cycle.pool, cycle.plan.ticks, vectors
+            ),
+            5,
         )[0]
     moved = 8 * 4 * network.grid.size  # three conductances, the ties, the pivots, the source; u read and written
     print(

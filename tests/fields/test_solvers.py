@@ -46,7 +46,12 @@ def random_network(shape, periodic, cylindrical, seed):
 
 
 @settings(max_examples=40)
-@given(st.tuples(*[st.integers(1, 9)] * 3), st.tuples(*[st.booleans()] * 3), st.booleans(), st.integers(0, 99))
+@given(
+    st.tuples(st.integers(1, 9), st.integers(1, 20), st.integers(1, 9)),
+    st.tuples(*[st.booleans()] * 3),
+    st.booleans(),
+    st.integers(0, 99),
+)
 @pytest.mark.parametrize("method", ["multigrid", "sor"])
 def test_any_network_is_solved_as_a_direct_solver_does(method, shape, periodic, cylindrical, seed):
     network = random_network(shape, periodic, cylindrical, seed)
@@ -61,6 +66,7 @@ def test_any_network_is_solved_as_a_direct_solver_does(method, shape, periodic, 
     expected = merge @ np.atleast_1d(spsolve((merge.T @ matrix_of(network) @ merge).tocsc(), source))
     solution = System(network, method).solve(potentials, charge)
     assert solution.values.ravel() == pytest.approx(expected, abs=1e-6)
+    assert not network.grid.has_pole or (solution.values[0] == solution.values[0, 0]).all()
     assert network.charges(*solution).sum() == pytest.approx(-charge.sum(), abs=1e-5)
 
 

@@ -80,6 +80,13 @@ def test_pulses_follow_the_weighting_potential_without_a_jump(name):
                 assert (steps[1:-1] - 3 * np.maximum(steps[2:], steps[:-2])).max(initial=0) < 1e-4
 
 
+def test_no_pulse_exceeds_its_deposit_below_depletion():
+    fields = solved_example("bege").at_bias(1200)
+    batch = simulate_many(fields, uniform_starts(fields.detector, 500), 1.0, range(500), dt=4.0)
+    assert not fields.is_depleted
+    assert 0.999 < max(np.abs(signals).max() for signals in batch.signals.values()) < 1 + 1e-5
+
+
 @pytest.mark.parametrize("name", ["inverted_coax", "bege", "point_contact"])
 def test_the_current_is_smooth(name):
     fields = solved_example(name)

@@ -1,96 +1,126 @@
 """Kernels that drop ticks of one axis from a network, and carry vectors between the two grids.
 
-`kept` lists the ticks that stay, of which no two dropped ones are neighbours. A dropped node follows its two
-neighbours in proportion to its conductances; `weights[0]` and `weights[1]` hold, at each node that stays, its
-share in the dropped node below and above it.
+Arrays are (before, axis, after). `ticks` lists those that stay, then those that are dropped, of which no two are
+neighbours. A dropped node follows the nodes below and above it in proportion to its conductances: `weights[0]` and
+`weights[1]`. A kernel's range runs over `before`, or over the ticks that stay if these are whole planes.
 """
 
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel, uint64
 
 
 @inline_kernel
-def dropped_beside(kept: Array, c: int, fine_count: int) -> tuple[int, int]:
-    """The dropped ticks below and above the c-th one that stays; that tick itself where there is none."""
-    here = kept[c]
-    below, above = here - 1 if here else fine_count - 1, here + 1 if here + 1 < fine_count else 0
-    return below if kept[c - 1] != below else here, above if kept[c + 1 if c + 1 < len(kept) else 0] != above else here
+def _dropped_above(ticks: Array, kept: int, c: int) -> int:
+    """The number, among the dropped ticks, of that above the c-th one that stays; −1 if there is none."""
+    c = c if c >= 0 else kept - 1
+    return ticks[c] - c if (ticks[c + 1] if c + 1 < kept else len(ticks)) > ticks[c] + 1 else -1
+
+
+@inline_kernel
+def _ranges(start: int, stop: int, coarse: Array) -> tuple[int, int, int, int]:
+    """Along `before` and along the axis."""
+    return (0, 1, start, stop) if len(coarse) == 1 and coarse.shape[2] > 1 else (start, stop, 0, coarse.shape[1])
 
 
 @lean_kernel
-def coarsen_along(g: Array, tie: Array, kept: Array, weights: Array, coarse_g: Array, coarse_tie: Array) -> None:
-    """The weights, and the edges and ties along the axis, in series. Arrays are (before, axis, after)."""
-    for o in range(g.shape[0]):
-        for c in range(len(kept)):
-            here = kept[c]
-            below, above = dropped_beside(kept, c, g.shape[1])
+def weigh(g: Array, tie: Array, ticks: Array, weights: Array) -> None:
+    """From the edges and ties along the axis."""
+    dropped = ticks[len(ticks) - weights.shape[2] :]
+    for o in range(len(g)):
+        for d in range(len(dropped)):
+            below, above, tied = g[o, dropped[d] - 1], g[o, dropped[d]], tie[o, dropped[d]]
             for n in range(g.shape[2]):
-                down, up, onward = 0.0, 0.0, float(g[o, here, n])
-                if below != here and g[o, below, n] > 0.0:
-                    down = g[o, below, n] / (float(g[o, below, n]) + g[o, below - 1, n] + tie[o, below, n])
-                if above != here and onward > 0.0:
-                    up = onward / (onward + g[o, above, n] + tie[o, above, n])
-                    onward = up * g[o, above, n]
-                weights[0, o, c, n], weights[1, o, c, n] = down, up
-                coarse_g[o, c, n] = onward if len(kept) > 1 else 0.0
-                coarse_tie[o, c, n] = tie[o, here, n] + down * tie[o, below, n] + up * tie[o, above, n]
+                inverse = 1.0 / (float(below[n]) + above[n] + tied[n] + 1e-300)
+                weights[0, o, d, n], weights[1, o, d, n] = below[n] * inverse, above[n] * inverse
 
 
 @lean_kernel
-def restrict(start: int, stop: int, fine: Array, kept: Array, weights: Array, coarse: Array) -> None:
-    """Arrays are (before, axis, after); the range runs over `before`, or over `kept` if there is only one."""
-    outer = len(fine) > 1
-    for o in range(start if outer else 0, stop if outer else 1):
+def join_along(g: Array, ticks: Array, weights: Array, coarse_g: Array) -> None:
+    """The edges along the axis, in series."""
+    kept = coarse_g.shape[1]
+    for o in range(len(g)):
+        for c in range(kept if kept > 1 else 0):
+            d = _dropped_above(ticks, kept, c)
+            for n in range(g.shape[2]):
+                coarse_g[o, c, n] = g[o, ticks[c], n] * (weights[1, o, d, n] if d >= 0 else 1.0)
+
+
+@inline_kernel
+def _restrict_line(fine: Array, ticks: Array, down: Array, up: Array, coarse: Array) -> None:
+    kept = len(coarse)
+    for c in range(kept):
+        coarse[c] = fine[uint64(ticks[c])]
+    for d in range(len(down)):
+        value, above = fine[uint64(ticks[kept + d])], ticks[kept + d] - d
+        coarse[uint64(above - 1)] += down[d] * value
+        coarse[uint64(above * (above < kept))] += up[d] * value
+
+
+@inline_kernel
+def _add_product(out: Array, weight: Array, values: Array) -> None:
+    for n in range(len(out)):
+        out[n] += weight[n] * values[n]
+
+
+@lean_kernel
+def restrict(start: int, stop: int, fine: Array, ticks: Array, weights: Array, coarse: Array) -> None:
+    kept, (first, last, low, high) = coarse.shape[1], _ranges(start, stop, coarse)
+    for o in range(first, last):
         if fine.shape[2] == 1:
-            line, out, down, up = fine[o, :, 0], coarse[o, :, 0], weights[0, o, :, 0], weights[1, o, :, 0]
-            for c in range(0 if outer else start, len(kept) if outer else stop):
-                here = kept[c]  # beside a tick that stays the weight is 0
-                out[c] = line[here] + down[c] * line[here - 1] + up[c] * line[here + 1 - len(line)]
+            _restrict_line(fine[o, :, 0], ticks, weights[0, o, :, 0], weights[1, o, :, 0], coarse[o, :, 0])
             continue
-        for c in range(0 if outer else start, len(kept) if outer else stop):
-            below, above = dropped_beside(kept, c, fine.shape[1])
-            out, down, up = coarse[o, c], weights[0, o, c], weights[1, o, c]
-            line, lower, upper = fine[o, kept[c]], fine[o, below], fine[o, above]
+        for c in range(low, high):
+            out, line = coarse[o, c], fine[o, ticks[c]]
             for n in range(len(out)):
-                out[n] = line[n] + down[n] * lower[n] + up[n] * upper[n]
+                out[n] = line[n]
+            for side in range(2):
+                d = _dropped_above(ticks, kept, c - side)
+                if d >= 0:
+                    _add_product(out, weights[side, o, d], fine[o, ticks[kept + d]])
+
+
+@inline_kernel
+def _prolong_line(coarse: Array, ticks: Array, down: Array, up: Array, keep: float, fine: Array) -> None:
+    kept = len(coarse)
+    for c in range(kept):
+        fine[uint64(ticks[c])] = keep * fine[uint64(ticks[c])] + coarse[c]
+    for d in range(len(down)):
+        here, above = uint64(ticks[kept + d]), ticks[kept + d] - d
+        value = down[d] * coarse[uint64(above - 1)] + up[d] * coarse[uint64(above * (above < kept))]
+        fine[here] = keep * fine[here] + value
 
 
 @inner_kernel
-def prolong(start: int, stop: int, coarse: Array, kept: Array, weights: Array, keep: float, fine: Array) -> None:
-    """fine = keep·fine + the interpolated `coarse`. Shapes and range as in `restrict`."""
-    outer, count = len(fine) > 1, fine.shape[1]
-    for o in range(start if outer else 0, stop if outer else 1):
-        for c in range(0 if outer else start, len(kept) if outer else stop):
-            here, following = kept[c], c + 1 if c + 1 < len(kept) else 0
-            above = here + 1 if here + 1 < count else 0
-            if fine.shape[2] == 1:
-                value = coarse[o, c, 0]
-                fine[o, here, 0] = keep * fine[o, here, 0] + value
-                if kept[following] != above:
-                    value = weights[1, o, c, 0] * value + weights[0, o, following, 0] * coarse[o, following, 0]
-                    fine[o, above, 0] = keep * fine[o, above, 0] + value
-                continue
-            line, lower = fine[o, here], coarse[o, c]
-            for n in range(len(line)):
-                line[n] = keep * line[n] + lower[n]
-            if kept[following] != above:
-                line, upper, up, down = fine[o, above], coarse[o, following], weights[1, o, c], weights[0, o, following]
-                for n in range(len(line)):
-                    line[n] = keep * line[n] + up[n] * lower[n] + down[n] * upper[n]
+def prolong(start: int, stop: int, coarse: Array, ticks: Array, weights: Array, keep: float, fine: Array) -> None:
+    """fine = keep·fine + the interpolated `coarse`"""
+    kept, (first, last, low, high) = coarse.shape[1], _ranges(start, stop, coarse)
+    for o in range(first, last):
+        if fine.shape[2] == 1:
+            _prolong_line(coarse[o, :, 0], ticks, weights[0, o, :, 0], weights[1, o, :, 0], keep, fine[o, :, 0])
+            continue
+        for c in range(low, high):
+            out, lower, d = fine[o, ticks[c]], coarse[o, c], _dropped_above(ticks, kept, c)
+            for n in range(len(out)):
+                out[n] = keep * out[n] + lower[n]
+            if d >= 0:
+                out, upper = fine[o, ticks[kept + d]], coarse[o, c + 1 if c + 1 < kept else 0]
+                down, up = weights[0, o, d], weights[1, o, d]
+                for n in range(len(out)):
+                    out[n] = keep * out[n] + down[n] * lower[n] + up[n] * upper[n]
 
 
 @lean_kernel
-def lump_across(g: Array, tie: Array, alive: Array, from_below: Array, from_above: Array) -> None:
-    """Joins the shares of a crosswise edge that its two ends took, into `g`. Arrays are (before, crosswise, after).
+def lump_across(g: Array, tie: Array, alive: Array, from_above: Array) -> None:
+    """Joins the shares of a crosswise edge that its two ends took: `g` comes in with the lower end's.
 
-    An edge whose other end is now a conductor becomes a tie.
+    Arrays are (before, crosswise, after). An edge whose other end is now a conductor becomes a tie.
     """
     count = g.shape[1]
     for o in range(g.shape[0]):
         for c in range(count):
             following = c + 1 if c + 1 < count else 0
             for n in range(g.shape[2]):
-                near, far = from_below[o, c, n], from_above[o, following, n]
+                near, far = g[o, c, n], from_above[o, following, n]
                 if alive[o, c, n] and alive[o, following, n]:
                     g[o, c, n] = 0.5 * (near + far)
                 else:

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssdcore.fields.cuts import CONDUCTOR
-from ssdcore.fields.discretisation import Discretisation
+from ssdcore.fields.discretisation import Discretisation, cut_ways
 from ssdcore.fields.gradients import Nodes, continue_field, node_gradients
 from ssdcore.fields.grid import Grid
 from ssdcore.fields.layout import Layout, Sector
@@ -80,13 +79,12 @@ class Continuation:
         """The nodes with more crystal just behind the contact next to them."""
         inside = discretisation.in_crystal
         buried = np.zeros(inside.shape, dtype=bool)
-        near = np.argwhere(discretisation.rows >= 0)
-        row, way = np.nonzero(discretisation.cuts[:, :, CONDUCTOR] != NOBODY)
+        near, _, way = cut_ways(discretisation.rows, discretisation.cuts)
         for steps in (1, 2, 3):
-            beyond = near[row] + (np.arange(3) == (way >> 1)[:, None]) * (steps * (2 * (way & 1) - 1))[:, None]
+            beyond = near + (np.arange(3) == (way >> 1)[:, None]) * (steps * (2 * (way & 1) - 1))[:, None]
             beyond = np.where(self.grid.periodic, beyond % inside.shape, beyond)
             within = ((beyond >= 0) & (beyond < inside.shape)).all(axis=1)
-            buried[tuple(near[row][within][inside[tuple(beyond[within].T)]].T)] = True
+            buried[tuple(near[within][inside[tuple(beyond[within].T)]].T)] = True
         return buried & inside
 
     def _mend_pole(self, gradient: Array) -> None:

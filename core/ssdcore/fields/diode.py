@@ -35,12 +35,18 @@ class Pits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class State:
-    solution: Solution
+    base: Solution
     held: Array | None
     """As in `Settled`; None if every impurity is ionised."""
     fraction: Array | None
     """The depleted share of each node's volume."""
     is_depleted: bool
+    rise: tuple[float, Solution] | None = None
+    """Above depletion: the bias, and the change of `base` for each volt."""
+
+    @lazy
+    def solution(self) -> Solution:
+        return self.base if self.rise is None else self.base.plus(*self.rise)
 
 
 class Diode:
@@ -159,10 +165,9 @@ class Diode:
         return 1 - np.clip(np.divide(settled.mobile, size, out=np.zeros(size.shape), where=size > 0), 0, 1)
 
     @lazy
-    def _bulk_and_speck(self) -> tuple[Array, float]:
-        """The volume of each node off the bare surfaces, and a volume too small to matter."""
-        discretisation = self.wedge.discretisation
-        return (discretisation.volume * ~discretisation.bare).ravel(), 1e-6 * float(discretisation.volume.sum())
+    def _speck(self) -> float:
+        """A volume too small to matter."""
+        return 1e-6 * float(self.wedge.discretisation.volume.sum())
 
     @lazy
     def continued_basis(self) -> tuple[Continued, Continued]:
@@ -176,15 +181,18 @@ class Diode:
         if self.has_layer or (self.pits.at(bias) & ~self.pits.bare).any():
             return False
         pits, (base, slope) = self.pits.node[self.pits.at(bias)], self.basis
+        volume, bare = self.wedge.discretisation.volume.ravel(), self.wedge.discretisation.bare.ravel()
         for kind in np.unique(self.doping.carriers.take(pits)):
             v = kind * base.plus(bias, slope).values.ravel()
-            if reaches_bulk(self.wedge.links, *self._bulk_and_speck, v, pits[self.doping.carriers.take(pits) == kind]):
+            if reaches_bulk(
+                self.wedge.links, volume, bare, self._speck, v, pits[self.doping.carriers.take(pits) == kind]
+            ):
                 return False
         return True
 
     def state(self, bias: float) -> State:
         if self.is_linear(bias):
-            return State(self.basis[0].plus(bias, self.basis[1]), None, None, True)
+            return State(self.basis[0], None, None, True, (bias, self.basis[1]))
         settled = self.settle(bias)
         still = Solution(np.zeros(settled.held.shape), np.zeros(len(settled.solution.potentials)))
         pits = self.pits_of(settled.solution, still) if self.has_layer else self.pits

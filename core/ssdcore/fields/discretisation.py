@@ -26,11 +26,11 @@ class Discretisation:
     bare: Array
     """The nodes at a surface of the crystal that no conductor covers."""
     volume: Array
-    """Of the crystal, in mm³, that each node's charge stands for."""
+    """float32, like the conductances: the crystal, in mm³, that each node's charge stands for."""
     tie_volume: Array
     """The rest of the crystal: the half of each tie that lies next to its conductor."""
     rows: Array
-    """Each node's row in `cuts`, or −1 if no conductor is near."""
+    """Each node's row in `cuts`: −1 if no conductor is near, and 0 if one is near but cuts none of its edges."""
     cuts: Array
     insulator_volumes: dict[int, Array]
     """Like `volume`, by region, for the passives that hold a charge."""
@@ -69,10 +69,16 @@ def _shares(grid: Grid, row: int = SHARE) -> list[Array]:
     return shares
 
 
-def _cut_ties(grid: Grid, near: Array, cuts: Array, sections: Array, volume: Array) -> tuple[Ties, Array]:
-    """The ties and their volumes. A cut node's `volume` is changed to make a parabola exact at the conductor."""
+def cut_ways(rows: Array, cuts: Array) -> tuple[Array, Array, Array]:
+    """For each edge that meets a conductor: its node's three indices, its row in `cuts`, and its way."""
     row, way = np.nonzero(cuts[:, :, CONDUCTOR] != NOBODY)
-    cut, index, axis, above = cuts[row, way], near[row], way >> 1, (way & 1).astype(bool)
+    return np.argwhere(rows > 0)[row - 1], row, way
+
+
+def _cut_ties(grid: Grid, rows: Array, cuts: Array, sections: Array, volume: Array) -> tuple[Ties, Array]:
+    """The ties and their volumes. A cut node's `volume` is changed to make a parabola exact at the conductor."""
+    index, row, way = cut_ways(rows, cuts)
+    cut, axis, above = cuts[row, way], way >> 1, (way & 1).astype(bool)
     node = np.ravel_multi_index(tuple(index.T), grid.shape)
     along = index[np.arange(len(row)), axis]
     cell = np.where(above, along, (along - 1) % np.array(grid.shape)[axis])
@@ -128,6 +134,18 @@ def _ground_walls(scene: Scene, grid: Grid, owner: Array, clearance: Array) -> N
                     clearance[1] = 0.0
 
 
+def _cut_near(grid: Grid, matter: Matter, owner: Array, region: Array, is_near: Array) -> tuple[Array, Array]:
+    """`rows` and `cuts`."""
+    near = np.ascontiguousarray(np.argwhere(is_near))
+    cuts = np.zeros((1 + len(near), 6, 4))
+    cuts[0, :, CONDUCTOR] = NOBODY
+    _spread(grid, cut_edges, len(near), matter, owner, region, near, cuts[1:])
+    is_cut = (cuts[1:, :, CONDUCTOR] != NOBODY).any(axis=1)
+    rows = np.full(grid.shape, -1, dtype=np.int32)
+    rows[is_near] = np.cumsum(is_cut) * is_cut
+    return rows, cuts[np.append(True, is_cut)]
+
+
 def discretise(scene: Scene, grid: Grid) -> Discretisation:
     matter, shape = matter_of(scene), grid.shape
     owner, region = np.empty(shape, dtype=np.int32), np.empty(shape, dtype=np.int32)
@@ -149,24 +167,19 @@ def discretise(scene: Scene, grid: Grid) -> Discretisation:
     insulator_volumes = {target: average(target)[1] for target in charged}
     sections, volume, bare = average(CRYSTAL)
 
-    is_near = (clearance <= NEAR) & (owner == NOBODY)
-    near = np.ascontiguousarray(np.argwhere(is_near))
-    rows = np.full(shape, -1, dtype=np.int32)
-    rows[is_near] = np.arange(len(near))
-    cuts = np.zeros((len(near), 6, 4))
-    _spread(grid, cut_edges, len(near), matter, owner, region, near, cuts)
+    rows, cuts = _cut_near(grid, matter, owner, region, (clearance <= NEAR) & (owner == NOBODY))
     conductance = np.zeros((3, *shape), dtype=np.float32)
     _spread(grid, whole_edges, shape[0], owner, rows, cuts, sections, conductance)
 
     in_crystal = (region == CRYSTAL) & (volume > 0)
-    cut_ties, tie_volume = _cut_ties(grid, near, cuts, sections, volume)
+    cut_ties, tie_volume = _cut_ties(grid, rows, cuts, sections, volume)
     ties = joined([cut_ties, *_open_ties(scene, grid, sections)])
     gather_volume(grid.frame, conductance, in_crystal, volume, bare)
     if grid.has_pole:
         in_crystal[0], bare[0] = in_crystal[0].any(axis=0), bare[0].any(axis=0)
     network = Network(grid, conductance, owner, ties, np.zeros((scene.far + 1,) * 2), scene.floating)
     tie_volume = np.pad(tie_volume, (0, len(ties.node) - len(tie_volume))) * in_crystal.take(ties.node)
-    grid.share_pole(volume)
+    volume = grid.share_pole(volume).astype(np.float32)
     return Discretisation(
         network, region, in_crystal, on_surface, bare, volume, tie_volume, rows, cuts, insulator_volumes
     )

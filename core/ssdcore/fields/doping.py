@@ -23,8 +23,7 @@ HOLES, ELECTRONS = 1, -1
 @dataclass(frozen=True, eq=False)
 class Doping:
     density: Array
-    charge: Array
-    """Of the impurities, when all are ionised."""
+    volume: Array
     tie_charge: Array
     fixed_charge: Array
     carriers: Array
@@ -33,6 +32,11 @@ class Doping:
     """The crystal that a bias can reach: not the pieces that touch one potential only."""
     in_bulk: Array
     """The live crystal without its lithium layer."""
+
+    @property
+    def charge(self) -> Array:
+        """Of the impurities, when all are ionised."""
+        return UNIT_CHARGE * np.multiply(self.density, self.volume, dtype=float)
 
 
 def steep_edges(grid: Grid, density: Array, inside: Array, axis: int) -> Array:
@@ -123,21 +127,22 @@ def _sheet_areas(grid: Grid, sheet: Solid) -> Array:
 
 def _fixed_charge(scene: Scene, discretisation: Discretisation) -> Array:
     grid = discretisation.grid
-    charge = np.zeros(grid.shape)
+    charge = np.zeros(grid.shape)  # takes no memory until it is written to
     for region, part in enumerate(scene.insulators, start=1):
         if part.charge_density is not None:
             volume = discretisation.insulator_volumes[region]
             nodes = np.flatnonzero(volume)
-            charge.flat[nodes] += volume.take(nodes) * _evaluate(part.charge_density, grid.points(nodes))
+            charge.flat[nodes] += UNIT_CHARGE * volume.take(nodes) * _evaluate(part.charge_density, grid.points(nodes))
         if part.surface_charge:
-            charge += 10 * part.surface_charge * _sheet_areas(grid, Solid(part.shape))  # cm⁻² is 10 mm·cm⁻³
-    return grid.share_pole(UNIT_CHARGE * charge)
+            # cm⁻² is 10 mm·cm⁻³
+            charge += 10 * UNIT_CHARGE * part.surface_charge * _sheet_areas(grid, Solid(part.shape))
+    return grid.share_pole(charge)
 
 
 def dope(scene: Scene, detector: Detector, discretisation: Discretisation, links: Array) -> Doping:
     profile = detector.semiconductor.impurity
     live = _live(scene, detector, discretisation, links)
-    density = discretisation.grid.share_pole(_density(profile, discretisation) * live)
+    density = discretisation.grid.share_pole(_density(profile, discretisation) * live).astype(np.float32)
     carriers = -np.sign(density).astype(np.int8)
     in_bulk = live
     if isinstance(profile, LithiumLayer):
@@ -146,7 +151,7 @@ def dope(scene: Scene, detector: Detector, discretisation: Discretisation, links
         in_bulk.flat[nodes] = density.take(nodes) < 2 * profile.bulk(discretisation.grid.points(nodes))
     return Doping(
         density=density,
-        charge=UNIT_CHARGE * density * discretisation.volume,
+        volume=discretisation.volume,
         tie_charge=UNIT_CHARGE * density.take(discretisation.network.ties.node) * discretisation.tie_volume,
         fixed_charge=_fixed_charge(scene, discretisation),
         carriers=carriers,

@@ -145,8 +145,8 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
 
 
 @kernel
-def reaches_bulk(links: Array, bulk: Array, least: float, v: Array, pits: Array) -> bool:
-    """Whether any of these pits at a bare surface, filled until it spills, covers more than `least` of `bulk`."""
+def reaches_bulk(links: Array, volume: Array, bare: Array, least: float, v: Array, pits: Array) -> bool:
+    """Whether any of these pits at a bare surface, filled until it spills, covers more than `least` of bulk."""
     found, heap, seen = np.empty(26, np.int64), np.empty(len(v), np.int64), np.zeros(len(v), np.int32)
     for n in range(len(pits)):
         heap[0], seen[pits[n]], size, covered = pits[n], n + 1, 1, 0.0
@@ -155,7 +155,7 @@ def reaches_bulk(links: Array, bulk: Array, least: float, v: Array, pits: Array)
             node = _pop(heap, size, v)
             if v[node] < v[pits[n]]:
                 break
-            covered += bulk[node]
+            covered += 0.0 if bare[node] else volume[node]
             if covered > least:
                 return True
             for m in range(neighbours(links, node, found)):

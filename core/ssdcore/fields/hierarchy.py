@@ -13,6 +13,12 @@ POINTS, LINES, DEFECT, RESTRICT, PROLONG = range(5)
 FRESH = 2
 """In place of the colour 0, for the half sweep that starts a level from zero."""
 
+_SHRINKING, _THRIFTY_SHRINKING, _THRIFTY_NODES = 0.9, 0.6, 10_000_000
+"""A level has less than this share of the nodes of the one before. A very large grid gets fewer levels, which halves
+their memory and takes half as many iterations again."""
+_LATE, _FEWEST_TURNS = 2.5, 8
+"""An arc counts as so many times its length; and so few ticks of φ all stay."""
+
 Shape = tuple[int, ...]
 
 
@@ -24,15 +30,22 @@ def folded(shape: Shape, axis: int) -> Shape:
 @dataclass(frozen=True)
 class Transfer:
     axis: int
-    kept: Array
+    ticks: Array
+    """Those that stay, then those that are dropped."""
     shape: Shape
     """After the ticks are dropped."""
     weights: int
 
+    @property
+    def span(self) -> int:
+        """The length of its kernels' range."""
+        before, kept, after = folded(self.shape, self.axis)
+        return kept if before == 1 and after > 1 else before
+
 
 @dataclass(frozen=True)
 class Level:
-    """The numbers are offsets into the pool of coefficients."""
+    """The numbers are offsets into the pool of coefficients. The finest conductances are the network's own: −1."""
 
     shape: Shape
     conductance: int
@@ -56,8 +69,8 @@ def _kept(widths: list[float], periodic: bool, threshold: float) -> list[int]:
 
 
 class Hierarchy:
-    """A level drops only ticks whose spacing is under a threshold that doubles, so its cells tend to cubes and a point
-    smoother suffices. φ is never coarsened: it is smoothed by lines, and ends up in the pole.
+    """Only ticks whose spacing is under a threshold are dropped. That doubles, so cells tend to cubes and a point
+    smoother suffices. φ is smoothed by lines, and coarsened late.
     """
 
     def __init__(self, grid: Grid) -> None:
@@ -65,26 +78,27 @@ class Hierarchy:
         self.periodic = grid.periodic
         self.pool_size = 0
         self.levels: list[Level] = []
-        axes = [axis for axis in range(3) if grid.shape[axis] > 1 and not (self.lines and axis == 1)]
-        widths = {axis: np.diff(grid.ticks[axis]) for axis in axes}
+        widths = {axis: np.diff(grid.ticks[axis]) for axis in range(3) if grid.shape[axis] > 1}
+        axes = [axis for axis in widths if not (self.lines and axis == 1)]
         threshold = 1.01 * min((float(np.quantile(widths[axis], 0.02)) for axis in axes), default=1.0)
-        shape = grid.shape
-        while any(shape[axis] > 1 for axis in axes):
-            while True:
-                threshold *= 2
-                kept = {
-                    a: np.array(_kept(widths[a].tolist(), grid.periodic[a], threshold)) for a in axes if shape[a] > 1
-                }
-                if math.prod(len(ticks) / shape[axis] for axis, ticks in kept.items()) < 0.9:
-                    break
-            transfers, coarse = [], shape
-            for axis, ticks in kept.items():
-                if len(ticks) < shape[axis]:
-                    coarse = (*coarse[:axis], len(ticks), *coarse[axis + 1 :])
-                    transfers.append(Transfer(axis, ticks, coarse, self._reserve(2 * math.prod(coarse))))
-                    widths[axis] = np.add.reduceat(widths[axis], ticks[ticks < len(widths[axis])])
-            self._add_level(shape, tuple(transfers))
-            shape = coarse
+        if self.lines:
+            widths[1] *= _LATE * np.quantile(grid.ticks[0], 0.75)
+        fewest = 1, _FEWEST_TURNS if self.lines else 1, 1
+        shrinking = _THRIFTY_SHRINKING if grid.size > _THRIFTY_NODES else _SHRINKING
+        shape = coarse = grid.shape
+        transfers: list[Transfer] = []
+        while any(coarse[axis] > 1 for axis in axes):
+            threshold *= 2
+            for axis in (axis for axis in widths if coarse[axis] > fewest[axis]):
+                kept = np.array(_kept(widths[axis].tolist(), grid.periodic[axis], threshold))
+                if len(dropped := np.setdiff1d(np.arange(coarse[axis]), kept)):
+                    weights = self._reserve(2 * len(dropped) * math.prod(coarse) // coarse[axis])
+                    coarse = (*coarse[:axis], len(kept), *coarse[axis + 1 :])
+                    transfers.append(Transfer(axis, np.concatenate([kept, dropped]), coarse, weights))
+                    widths[axis] = np.add.reduceat(widths[axis], kept[kept < len(widths[axis])])
+            if math.prod(coarse) < shrinking * math.prod(shape):
+                self._add_level(shape, tuple(transfers))
+                shape, transfers = coarse, []
         self._add_level(shape, ())
         self._write_cycle()
 
@@ -94,9 +108,9 @@ class Hierarchy:
 
     def _add_level(self, shape: Shape, transfers: tuple[Transfer, ...]) -> None:
         size = math.prod(shape)
-        offsets = [self._reserve(count * size) for count in (3, 1, 1)]
+        conductance = self._reserve(3 * size) if self.levels else -1
         spike = self._reserve(size) if self.lines and self.periodic[1] else -1
-        self.levels.append(Level(shape, offsets[0], offsets[1], offsets[2], spike, transfers))
+        self.levels.append(Level(shape, conductance, self._reserve(size), self._reserve(size), spike, transfers))
 
     def _write_cycle(self) -> None:
         """`steps` has a row for each kernel call: the operation, its range, a shape, and offsets.
@@ -127,16 +141,15 @@ class Hierarchy:
             shape = level.shape
             for m, transfer in enumerate(level.transfers):
                 last = m + 1 == len(level.transfers)
-                before, count, after = folded(shape, transfer.axis)
-                row = [before if before > 1 else len(transfer.kept), before, count, after]
-                tail = [transfer.weights, len(ticks), len(transfer.kept), 0, int(m == 0)]
+                row = [transfer.span, *folded(shape, transfer.axis)]
+                tail = [transfer.weights, len(ticks), transfer.shape[transfer.axis], 0, int(m == 0)]
                 fine, coarse = scratch[m % 2], scratch[1 - m % 2]
                 down.append([RESTRICT, *row, fine, starts[n + 1] + sizes[n + 1] if last else coarse, *tail])
                 up.append([PROLONG, *row, fine if m else starts[n], starts[n + 1] if last else coarse, *tail])
-                ticks += transfer.kept.tolist()
+                ticks += transfer.ticks.tolist()
                 shape = transfer.shape
         self.steps = np.array(down + up[::-1], dtype=np.int64)
-        self.kept = np.array(ticks, dtype=np.int64)
+        self.ticks = np.array(ticks, dtype=np.int64)
 
 
 _plans: WeakKeyDictionary[Grid, Hierarchy] = WeakKeyDictionary()

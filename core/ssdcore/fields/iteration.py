@@ -24,7 +24,10 @@ class Solver(Protocol):
     def __init__(self, network: Network) -> None: ...
 
     def solve(self, source: Array, u: Array, tolerance: float) -> int:
-        """Improves `u` in place until the residual shows an error under `tolerance` volts. Returns the iterations."""
+        """Improves `u` in place until the residual shows an error under `tolerance` volts. Returns the iterations.
+
+        `source` may be overwritten.
+        """
 
 
 # Sums are kept plane by plane, so that the result does not depend on the number of threads.
@@ -92,8 +95,10 @@ class ConjugateGradients:
         """The residual is judged through the V-cycle, which turns it into an estimate of the error at each node."""
         network, run = self.network, _by_planes(self.network)
         pool, rounded, z = self.multigrid.vectors()
-        r, p, q, sums = np.empty_like(u), np.zeros_like(u), np.zeros_like(u), np.zeros((3, len(u)))
-        run(defect, network.conductance, network.grounding, u, source, r)
+        r, p, q, sums = source, np.zeros(u.shape), np.zeros(u.shape), np.zeros((3, len(u)))
+        if u.any():
+            run(_apply, network.conductance, network.grounding, u, q, sums)
+            r += q
         network.grid.share_pole(r)  # else the copies' large parts, which cancel, drown their sum in float32
         flat_u, flat_r, flat_p, flat_q, rounded, z = (array.reshape(len(u), -1) for array in (u, r, p, q, rounded, z))
         alpha, curvature = 0.0, 1.0

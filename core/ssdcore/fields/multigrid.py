@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ssdcore.fields.coarsening import coarsen_along, lump_across, prolong, restrict
+from ssdcore.fields.coarsening import join_along, lump_across, prolong, restrict, weigh
 from ssdcore.fields.hierarchy import DEFECT, FRESH, LINES, POINTS, RESTRICT, Shape, Transfer, folded, hierarchy_of
 from ssdcore.fields.network import Network
 from ssdcore.fields.stencil import defect, factor_lines, invert_diagonal, relax_lines, relax_points
@@ -25,23 +25,22 @@ def _block(pool: Array, at: int, n0: int, n1: int, n2: int) -> Array:
 
 
 @kernel
-def _run(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors: Array) -> None:
+def _run(start: int, stop: int, steps: Array, finest: Array, pool: Array, all_ticks: Array, vectors: Array) -> None:
     """Steps of a cycle, each on the part of its range from `start` to `stop`."""
     for n in range(len(steps)):
         step = steps[n]
         operation, end, n0, n1, n2 = step[0], min(stop, step[1]), step[2], step[3], step[4]
         u = _block(vectors, step[5], n0, n1, n2)
         if operation >= RESTRICT:
-            ticks = kept[step[8] : step[8] + step[9]]
-            coarse = _block(vectors, step[6], n0, len(ticks), n2)
-            weights = pool[step[7] : step[7] + 2 * coarse.size].reshape((2, n0, len(ticks), n2))
+            ticks, coarse = all_ticks[step[8] : step[8] + n1], _block(vectors, step[6], n0, step[9], n2)
+            weights = pool[step[7] : step[7] + 2 * (u.size - coarse.size)].reshape((2, n0, n1 - step[9], n2))
             if operation == RESTRICT:
                 restrict(start, end, u, ticks, weights, coarse)
             else:
                 prolong(start, end, coarse, ticks, weights, vectors.dtype.type(step[11]), u)
             continue
         source, work = _block(vectors, step[6], n0, n1, n2), _block(vectors, 0, n0, n1, n2)
-        g = pool[step[7] : step[7] + 3 * u.size].reshape((3, n0, n1, n2))
+        g = pool[step[7] : step[7] + 3 * u.size].reshape((3, n0, n1, n2)) if step[7] >= 0 else finest
         grounding, inverse = _block(pool, step[8], n0, n1, n2), _block(pool, step[9], n0, n1, n2)
         colour, fresh = step[11] & 1, step[11] == FRESH
         if operation == POINTS:
@@ -54,11 +53,13 @@ def _run(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors:
 
 
 @kernel
-def _wavefront(start: int, stop: int, steps: Array, pool: Array, kept: Array, vectors: Array) -> None:
+def _wavefront(
+    start: int, stop: int, steps: Array, finest: Array, pool: Array, all_ticks: Array, vectors: Array
+) -> None:
     """Each step follows one plane behind the one before, and so keeps one plane further from both ends."""
     for front in range(start, stop):
         for lag in range(min(len(steps), (front - start) // 2 + 1)):
-            _run(front - lag, front - lag + 1, steps[lag : lag + 1], pool, kept, vectors)
+            _run(front - lag, front - lag + 1, steps[lag : lag + 1], finest, pool, all_ticks, vectors)
 
 
 def _sweep_together(steps: Array, shared: tuple[Array, ...]) -> None:
@@ -79,25 +80,24 @@ class Multigrid:
         self.grid = grid = network.grid
         self.plan = plan = hierarchy_of(grid)
         self.pool = np.zeros(plan.pool_size, dtype=np.float32)
-        g, alive = network.conductance, network.owner == NOBODY
+        self.conductance = g = network.conductance
+        alive = network.owner == NOBODY
         ties = np.zeros((3, *grid.shape), dtype=np.float32)
         np.add.at(
             ties.reshape(-1), network.ties.axis * grid.size + network.ties.node, network.ties.conductance.astype("f4")
         )
         for level in plan.levels:
             checkpoint()
-            stored, grounding = (
-                self._view(level.conductance, (3, *level.shape)),
-                self._view(level.grounding, level.shape),
-            )
-            stored[:] = g
-            np.add(ties[0] + ties[1], ties[2], out=grounding)
+            if level.conductance >= 0:
+                stored = self._view(level.conductance, g.shape)
+                stored[:], g = g, stored
+            grounding = np.sum(ties, axis=0, out=self._view(level.grounding, level.shape))
             inverse = self._view(level.inverse, level.shape)
             if plan.lines:
                 spike = self._view(level.spike, level.shape) if level.spike >= 0 else inverse[:0]
-                factor_lines(stored, grounding, inverse, spike, np.zeros(level.shape[2]))
+                factor_lines(g, grounding, inverse, spike, np.zeros(level.shape[2]))
             else:
-                invert_diagonal(stored, grounding, False, inverse)
+                invert_diagonal(g, grounding, False, inverse)
             for transfer in level.transfers:
                 g, ties, alive = self._coarsen(g, ties, alive, transfer)
 
@@ -106,39 +106,34 @@ class Multigrid:
 
     def _coarsen(self, g: Array, ties: Array, alive: Array, transfer: Transfer) -> tuple[Array, Array, Array]:
         """Conductances add in series along the axis and are lumped across it, so every level keeps seven points."""
-        axis, kept, shape = transfer.axis, transfer.kept, transfer.shape
+        axis, ticks, shape = transfer.axis, transfer.ticks, transfer.shape
         fine, coarse = folded(alive.shape, axis), folded(shape, axis)
-        weights = self._view(transfer.weights, (2, *coarse))
+        weights = self._view(transfer.weights, (2, fine[0], fine[1] - coarse[1], fine[2]))
         if self.plan.lines and axis == 2:
-            g = g.copy()
+            g = g.copy() if g is self.conductance else g
             self.grid.share_pole(g[2]), self.grid.share_pole(ties[2])
-        new_g, new_ties = np.zeros((2, 3, *shape), dtype=np.float32)
-        alive = alive.take(kept, axis)
-        coarsen_along(
-            g[axis].reshape(fine),
-            ties[axis].reshape(fine),
-            kept,
-            weights,
-            new_g[axis].reshape(coarse),
-            new_ties[axis].reshape(coarse),
-        )
+        weigh(g[axis].reshape(fine), ties[axis].reshape(fine), ticks, weights)
+        if self.plan.lines and axis == 1:
+            weights[:, 0] = 0.5  # the pole's copies have no edges between them
+        new_g, new_ties = np.zeros((3, *shape), dtype=np.float32), np.empty((3, *shape), dtype=np.float32)
+        alive = alive.take(ticks[: shape[axis]], axis)
 
         def lumped(values: Array, out: Array) -> Array:
-            restrict(0, fine[0] if fine[0] > 1 else len(kept), values.reshape(fine), kept, weights, out.reshape(coarse))
+            restrict(0, transfer.span, values.reshape(fine), ticks, weights, out.reshape(coarse))
             return out
 
-        for other in range(3):
-            if other == axis:
-                continue
-            lumped(ties[other], new_ties[other])
-            if shape[other] > 1:
-                shares = (
-                    lumped(g[other], new_g[other]),
-                    lumped(np.roll(g[other], 1, other), np.empty(shape, np.float32)),
-                )
-                lump_across(
-                    *(array.reshape(folded(shape, other)) for array in (new_g[other], new_ties[other], alive, *shares))
-                )
+        def coarsen_edges(along: int) -> None:
+            lumped(ties[along], new_ties[along])
+            if along == axis:
+                join_along(g[axis].reshape(fine), ticks, weights, new_g[axis].reshape(coarse))
+            elif shape[along] > 1:
+                far = lumped(np.roll(g[along], 1, along), np.empty(shape, np.float32))
+                arrays = lumped(g[along], new_g[along]), new_ties[along], alive, far
+                lump_across(*(array.reshape(folded(shape, along)) for array in arrays))
+
+        # The axis' own edges are the least work, so they come last.
+        order = sorted(range(3), key=lambda along: along == axis)
+        list((parallel_map if alive.size >= WORTH_THREADS else map)(coarsen_edges, order))
         if self.plan.lines:
             new_g[1, 0] = 0.0
         return new_g, new_ties, alive
@@ -149,7 +144,7 @@ class Multigrid:
         return pool, pool[plan.source : plan.source + size], pool[plan.solution : plan.solution + size]
 
     def cycle(self, vectors: Array) -> None:
-        steps, shared = self.plan.steps, (self.pool, self.plan.kept, vectors)
+        steps, shared = self.plan.steps, (self.conductance, self.pool, self.plan.ticks, vectors)
         # On a periodic axis of odd length the first and last planes have one colour, so their order matters.
         odd_ring = (steps[:, 0] < RESTRICT) & (steps[:, 2] % 2 == 1) & self.grid.periodic[0]
         large = (steps[:, 2:5].prod(axis=1) >= WORTH_THREADS) & ~odd_ring

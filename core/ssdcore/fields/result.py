@@ -125,7 +125,8 @@ class Fields:
     def crystal_volume(self) -> float:
         """In cm³: all that lies in the world and outside the contacts."""
         discretisation = self._diode.wedge.discretisation
-        return float(discretisation.volume.sum() + discretisation.tie_volume.sum()) * self._diode.wedge.copies / 1000
+        total = discretisation.volume.sum(dtype=float) + discretisation.tie_volume.sum()
+        return float(total) * self._diode.wedge.copies / 1000
 
     @lazy
     def _weighting(self) -> Weighting:

@@ -41,8 +41,7 @@ def _geometry(detector: Detector) -> tuple[Any, ...]:
 
 
 def _charges(detector: Detector) -> tuple[Any, ...]:
-    parts = *detector.contacts, *detector.passives
-    return detector.semiconductor.impurity, [part.potential for part in parts], detector.contact_ids  # type: ignore[attr-defined]
+    return detector.semiconductor.impurity, [(contact.id, contact.potential) for contact in detector.contacts]
 
 
 @dataclass(frozen=True, eq=False)

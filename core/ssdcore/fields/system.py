@@ -45,6 +45,7 @@ class System:
         if scale or (charge is not None and charge.any()):
             shape = network.grid.upright.shape
             self.solver.solve(source.reshape(shape), u.reshape(shape), self.tolerance * (scale or 1.0))
+            network.grid.share_pole(u)  # copies that differ in their last bit would hide a pit on the axis
         else:
             u[:] = 0.0
         u.flat[network.held] = potentials[network.owner.take(network.held)]

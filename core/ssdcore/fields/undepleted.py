@@ -77,7 +77,7 @@ def active_volume(diode: Diode, state: State) -> float:
     if state.held is not None:
         nodes = nodes * state.fraction
         ties = ties * _tie_fractions(wedge, diode.doping.density, state.held, *state.solution)
-    return float(nodes.sum() + ties.sum()) * wedge.copies / 1000
+    return float(nodes.sum(dtype=float) + ties.sum()) * wedge.copies / 1000
 
 
 def small_signal_network(diode: Diode, state: State, wedge: Wedge) -> tuple[Network, set[int]]:

@@ -117,5 +117,7 @@ def _stack_floats(context: Any, count: Any) -> Any:
 
 stack_floats: Any = _stack_floats
 """Gives a pointer to so many (a constant) unset float64 on the stack: scratch space for lean kernels."""
+uint64: Any = numba.uint64
+"""Marks an index in a kernel as not negative, which spares the code that would count from the end."""
 int64: Any = numba.int64
 """Widens an index in a kernel, so that its callee is not compiled once more for the narrow type."""

@@ -104,16 +104,23 @@ def read_track(tables: Tables, contacts: Array, carrier: Any, every_knot: bool, 
 
 
 @inline_kernel
+def _possible(weighting: float) -> float:
+    """The curvature can overshoot where a weighting potential turns flat, at the edge of an undepleted region."""
+    return min(1.0, max(0.0, weighting))
+
+
+@inline_kernel
 def _accumulate(readings: Array, count: int, column: int, size: float) -> None:
     """Turn a column of weighting potentials into the induced charge, the integral of q·dW, and give it slopes."""
-    before, total, rise = readings[0, column], 0.0, 0.0
+    before, total, rise = _possible(readings[0, column]), 0.0, 0.0
     readings[0, column] = 0.0
     for n in range(1, count):
         charge, earlier = readings[n, CHARGE], readings[n - 1, CHARGE]
         if charge != earlier:
             charge = (charge + earlier + 4.0 * math.sqrt(charge * earlier)) / 6.0
-        gain = size * charge * (readings[n, column] - before)
-        before, total = readings[n, column], total + gain
+        weighting = _possible(readings[n, column])
+        gain = size * charge * (weighting - before)
+        before, total = weighting, total + gain
         readings[n, column] = total
         last_rise, rise = rise, gain * readings[n, RATE]
         if n == 1:
