@@ -120,7 +120,7 @@ def lump_across(g: Array, tie: Array, alive: Array, from_above: Array) -> None:
         for c in range(count):
             following = c + 1 if c + 1 < count else 0
             for n in range(g.shape[2]):
-                near, far = g[o, c, n], from_above[o, following, n]
+                near, far = g[o, c, n], from_above[o, c, n]
                 if alive[o, c, n] and alive[o, following, n]:
                     g[o, c, n] = 0.5 * (near + far)
                 else:

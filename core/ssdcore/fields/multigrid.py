@@ -115,20 +115,22 @@ class Multigrid:
         weigh(g[axis].reshape(fine), ties[axis].reshape(fine), ticks, weights)
         if self.plan.lines and axis == 1:
             weights[:, 0] = 0.5  # the pole's copies have no edges between them
-        new_g, new_ties = np.zeros((3, *shape), dtype=np.float32), np.empty((3, *shape), dtype=np.float32)
+        # In one block, since small ones stay with the process after they are freed.
+        new_g, new_ties, spare = np.zeros((3, 3, *shape), dtype=np.float32)
         alive = alive.take(ticks[: shape[axis]], axis)
 
-        def lumped(values: Array, out: Array) -> Array:
-            restrict(0, transfer.span, values.reshape(fine), ticks, weights, out.reshape(coarse))
+        def lumped(values: Array, shares: Array, out: Array) -> Array:
+            restrict(0, transfer.span, values.reshape(fine), ticks, shares, out.reshape(coarse))
             return out
 
         def coarsen_edges(along: int) -> None:
-            lumped(ties[along], new_ties[along])
+            lumped(ties[along], weights, new_ties[along])
             if along == axis:
                 join_along(g[axis].reshape(fine), ticks, weights, new_g[axis].reshape(coarse))
             elif shape[along] > 1:
-                far = lumped(np.roll(g[along], 1, along), np.empty(shape, np.float32))
-                arrays = lumped(g[along], new_g[along]), new_ties[along], alive, far
+                ahead = np.roll(weights.reshape(2, *shape[:axis], -1, *shape[axis + 1 :]), -1, 1 + along)
+                far = lumped(g[along], ahead.reshape(weights.shape), spare[along])
+                arrays = lumped(g[along], weights, new_g[along]), new_ties[along], alive, far
                 lump_across(*(array.reshape(folded(shape, along)) for array in arrays))
 
         # The axis' own edges are the least work, so they come last.
