@@ -181,12 +181,22 @@ def test_forward_bias_gets_a_message(pocketed):
         ssdcore.solve(DIODES["p-n junction"][0], bias=-10)
 
 
+def test_a_tail_of_the_other_type_is_no_forward_bias():
+    cup = Polycone((0, 10, 10), (30, 30, 0), sheet=True)
+    world = cylindrical(12, -1, 31)
+    detector = diode(tube(0, 10, 0, 30), tube(0, 1, 0, 0), cup, world, 4000, lambda x, y, z: 1e10 * (z / 26 - 1))
+    with pytest.warns(ssdcore.ConfigWarning, match=r"near \(\d|corner"):
+        assert ssdcore.solve(detector).state == "undepleted"
+
+
 def test_a_surface_charge_draws_a_film_of_carriers_without_spoiling_the_verdict():
     detector = ssdcore.load("point_contact")
     plain = ssdcore.solve(detector, quality="draft")
     bottom = detector.crystal.bounds[0, 2]
     ring = Passive("charge", tube(8, 20, bottom, bottom), MATERIALS["vacuum"], surface_charge=-3e10)
-    charged = ssdcore.solve(replace(detector, passives=(ring,)), quality="draft")
+    with pytest.warns(ssdcore.ConfigWarning, match="holes gather in a film on the bare surface"):
+        charged = ssdcore.solve(replace(detector, passives=(ring,)), quality="draft")
+    assert not plain.notes
     line = [(r, 0, bottom) for r in charged.ticks[0] if 4 < r < 25]
     assert charged.is_depleted
     # Holes fill any dip along the surface, so the potential never falls on the way out from the point contact.

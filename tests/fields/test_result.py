@@ -103,3 +103,9 @@ def test_a_copper_shell_and_liquid_argon_each_lower_the_potential_under_the_pass
         change = potentials[name] - potentials["vacuum"]
         print(f"\n{name}: from {change.min():.3g} to {change.max():.3g} V, mean {change.mean():.3g} V", end="")
         assert change.mean() < 0
+
+
+def test_retuning_to_a_steep_profile_lays_a_new_grid():
+    fields = ssdcore.solve(ssdcore.load("bege"), quality="draft")
+    stepped = fields.detector.with_impurity(lambda x, y, z: np.where(z < 11.3, -2e10, -2e9))
+    assert fields.retuned(stepped).grid_shape == ssdcore.solve(stepped, quality="draft").grid_shape != fields.grid_shape

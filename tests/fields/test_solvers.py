@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import ssdcore
-from field_cases import at, cylindrical, diode, matrix_of, planar, points_in, spherical, tube, within
+from field_cases import at, cylindrical, diode, matrix_of, planar, points_in, spherical, tube, turned, within
 from ssdcore.fields import capacity, iteration, multigrid
 from ssdcore.fields.grid import Grid
 from ssdcore.fields.network import Network, Ties
@@ -167,3 +167,12 @@ def test_a_part_that_shorts_a_contact_is_refused_and_a_cut_part_is_named():
         ssdcore.solve(replace(detector, passives=(Passive("pin", tube(0, 1, 10, 14), MATERIALS["Cu"], 0.0),)))
     with pytest.warns(ssdcore.ConfigWarning, match="'plate' reaches beyond"):
         ssdcore.solve(replace(detector, passives=(Passive("plate", tube(0, 50, -3, -2), MATERIALS["Cu"], 0.0),)))
+
+
+def test_a_rim_askew_to_the_grid_near_another_contact_is_named():
+    rings = tube(0, 4, 0, 0), tube(5, 10, 0, 0)
+    world = World("cartesian", (Axis(-12, 12),) * 3)
+    detector = diode(tube(0, 10, 0, 3), *rings, world, 100, 0)
+    assert not ssdcore.solve(detector, quality="draft").notes
+    with pytest.warns(ssdcore.ConfigWarning, match="rim of contact 1 runs askew to the grid, close to contact 2"):
+        ssdcore.solve(turned(detector, Placement.rotation("x", 0.5), world), quality="draft")

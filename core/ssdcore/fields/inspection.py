@@ -6,11 +6,17 @@ import numpy as np
 
 from ssdcore.fields.continuation import grown
 from ssdcore.fields.diode import Diode
+from ssdcore.fields.layout import Layout
 from ssdcore.fields.level import Wedge
 from ssdcore.fields.scene import Scene, label, to_grid
+from ssdcore.geometry.outline import rims
 from ssdcore.geometry.queries import NOBODY
+from ssdcore.geometry.shapes import primitives
 from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.runtime.arrays import Array
+
+_CELLS_A_GAP = 12
+"""Between a rim that runs askew and the next conductor. With so many, or a wide gap, results are within 2 %."""
 
 
 def _sentence(text: str) -> str:
@@ -95,6 +101,31 @@ def _thick_charged_sheets(scene: Scene) -> Iterator[Problem]:
                 yield Problem.at(part.source, _sentence(message))
 
 
+def _askew_rims(layout: Layout) -> Iterator[Problem]:
+    """Ticks can crowd only towards a rim that keeps to one coordinate. Elsewhere its singular field is cut short."""
+    scene = layout.scene
+    if layout.symmetry.dimensions < 3:
+        return
+    for index, contact in enumerate(scene.detector.contacts, start=1):
+        lines = [placement.apply(line) for shape, placement in primitives(contact.shape) for line in rims(shape)]
+        lines = [line for line in lines if np.ptp(to_grid(line, scene.cylindrical), axis=0).min() > 1e-6]
+        if not lines:
+            continue
+        points = np.concatenate(lines)
+        at = to_grid(layout.fold(points, layout.smallest)[0], scene.cylindrical)
+        straight = (0, 2) if scene.cylindrical else range(3)
+        cells = np.max([np.interp(at[:, a], layout.ticks[a][1:], np.diff(layout.ticks[a])) for a in straight], axis=0)
+        for other in (n for n in range(1, 1 + scene.wall) if n != index):
+            if (scene.solids[other].distance(points) < np.minimum(_CELLS_A_GAP * cells, scene.size / 6)).any():
+                message = (
+                    f"The rim of {contact.label} runs askew to the grid, close to {label(scene.parts[other])}, so"
+                    " results may be off by several percent. Line the detector up with the axes, or ask for the error"
+                    " estimate."
+                )
+                yield Problem.at(contact.source, message)
+                return
+
+
 def inspect_grid(diode: Diode) -> Iterator[Problem]:
     """Yields doubts, and raises `ConfigError` for what would make the results wrong."""
     wedge, scene = diode.wedge, diode.level.scene
@@ -108,6 +139,7 @@ def inspect_grid(diode: Diode) -> Iterator[Problem]:
             faults.append(Problem.at(other.source, f"{both} Widen the gap, or make them one part."))
     if faults:
         raise ConfigError(faults)
+    yield from _askew_rims(wedge.layout)
     volume = wedge.discretisation.volume
     if (idle := volume[wedge.discretisation.in_crystal & ~diode.doping.live].sum()) > 1e-4 * volume.sum():
         yield Problem(

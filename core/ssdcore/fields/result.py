@@ -12,7 +12,7 @@ from ssdcore.fields.diode import Diode, State
 from ssdcore.fields.lookup import Tables
 from ssdcore.fields.sampling import Sampler, interpolate_in_crystal
 from ssdcore.fields.study import Study
-from ssdcore.fields.thresholds import polarity_of, refuse_forward_bias
+from ssdcore.fields.thresholds import film_note, polarity_of, refuse_forward_bias
 from ssdcore.fields.undepleted import active_volume, is_pinched_off
 from ssdcore.fields.weakest import WeakestField, find_weakest_field
 from ssdcore.fields.weighting import Weighting, solve_weighting
@@ -110,7 +110,7 @@ class Fields:
         return tuple(map(str, self._study.doubts)) + self._own_notes()
 
     def _own_notes(self) -> tuple[str, ...]:
-        notes = [self._study.threshold(self._polarity).note]
+        notes = [self._study.threshold(self._polarity).note, film_note(self._diode, self._state)]
         if "_weighting" in vars(self) and (shorted := sorted(self._weighting.shorted)):
             conductors = self._diode.level.scene.conductors
             names = ", ".join(conductors[n].label if n < len(conductors) else "the world's side" for n in shorted)

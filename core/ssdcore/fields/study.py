@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssdcore.fields.diode import Diode, State
+from ssdcore.fields.doping import steep_edges
 from ssdcore.fields.inspection import cut_parts, inspect_grid, touching_conductors
 from ssdcore.fields.level import Level
 from ssdcore.fields.refinement import choose_layout
@@ -42,6 +43,16 @@ def _geometry(detector: Detector) -> tuple[Any, ...]:
 
 def _charges(detector: Detector) -> tuple[Any, ...]:
     return detector.semiconductor.impurity, [(contact.id, contact.potential) for contact in detector.contacts]
+
+
+def _has_new_steps(new: Diode, old: Diode) -> bool:
+    """Whether the doping is steep somewhere that the grid was not refined for."""
+    grid, inside = new.wedge.grid, new.wedge.discretisation.in_crystal
+    return not new.has_layer and any(
+        (edges := steep_edges(grid, new.doping.density, inside, axis)).any()
+        and (edges & ~steep_edges(grid, old.doping.density, inside, axis)).any()
+        for axis in range(3)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +94,9 @@ class Study:
             # Contacts that touch were let through only because they had one potential.
             are_apart = not len(touching_conductors(level.wedge())[1])
             if are_apart and is_kept_by(level.scene, level.layout.symmetry, detector):
-                return replace(self, detector=detector, diode=Diode(level, detector))
+                diode = Diode(level, detector)
+                if not _has_new_steps(diode.coarser or diode, self.diode.coarser or self.diode):
+                    return replace(self, detector=detector, diode=diode)
         return Study.of(detector, self.quality, level.method)
 
     def _kept(self, diode: Diode, key: object, compute: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssdcore.fields.cuts import SQUARENESS
-from ssdcore.fields.diode import Diode, Pits
+from ssdcore.fields.diode import Diode, Pits, State
 from ssdcore.fields.doping import ELECTRONS
 from ssdcore.fields.iteration import ConvergenceError
 from ssdcore.fields.system import Solution
@@ -122,11 +122,12 @@ def _with_layer(diode: Diode, polarity: int, rest: float) -> Pits:
 
 def forward_note(diode: Diode, polarity: int) -> str | None:
     """A crystal of one type has its junction in a contact, and no file says in which: the geometry has to tell."""
-    if diode.has_layer or junction_polarity(diode) is not None:
+    if diode.has_layer or diode.doping.carriers.min() < 0 < diode.doping.carriers.max():
         return None
     rest, pits = rest_bias(diode.detector), diode.pits
     size, opposite = last_pits(pits, polarity, rest, math.inf)[0], last_pits(pits, -polarity, rest)[0]
-    if not size > _FORWARD_RATIO * opposite > 0 or size <= polarity * (diode.detector.bias - rest):
+    is_harder = size > _FORWARD_RATIO * opposite and 0 < opposite < _HOPELESS
+    if not is_harder or size <= polarity * (diode.detector.bias - rest):
         return None
     return (
         "This is forward bias for the crystal's doping: no real detector depletes that way. The other polarity"
@@ -158,6 +159,19 @@ def depletion_threshold(diode: Diode, polarity: int) -> Threshold:
 
 def _place(diode: Diode, node: int) -> str:
     return "({:.3g}, {:.3g}, {:.3g}) mm".format(*np.round(diode.wedge.grid.position(node), 3))
+
+
+def film_note(diode: Diode, state: State) -> str | None:
+    if not state.is_depleted or state.held is None:
+        return None
+    if not len(nodes := np.flatnonzero((state.held != 0) & diode.doping.in_bulk)):
+        return None
+    node = nodes[len(nodes) // 2]
+    carriers = "electrons" if state.held.flat[node] == ELECTRONS else "holes"
+    return (
+        f"The bulk is depleted, but {carriers} gather in a film on the bare surface, near {_place(diode, node)}."
+        " Drifting charge that reaches it stalls there."
+    )
 
 
 def _corner_note(diode: Diode, last: Array) -> str | None:
