@@ -35,6 +35,11 @@ CASES = {
         {"broadening": True, "diffusion": True, "repulsion": True},
         False,
     ),
+    "50 carriers on the fine grid, start fitted": (
+        ssdcore.solve(detector, quality="fine"),
+        {"carriers": 50, "diffusion": True, "repulsion": True, "seed": 1},
+        False,
+    ),
 }
 for name, (source, options, is_timed) in CASES.items():
     batch = ssdcore.simulate_many(
@@ -52,7 +57,8 @@ for name, (source, options, is_timed) in CASES.items():
             median, ninetieth = np.quantile(errors[inside], [0.5, 0.9])
             print(f"  {region} ({inside.sum()}): median {median:.2f} mm, 90th percentile {ninetieth:.2f} mm")
     pulls = np.abs([(each.position - point) / each.errors for each, point in zip(found, points, strict=True)])
-    print(f"  within one stated error: {(pulls < 1).mean():.0%}; within three: {(pulls < 3).mean():.0%}")
+    print("  coordinates within 1, 2 and 3 stated errors:", *(f"{(pulls < n).mean():.1%}" for n in (1, 2, 3)))
+    print(f"  median stated error: {np.median([np.linalg.norm(each.errors) for each in found]):.2f} mm")
     print(f"  over 2 mm: {(errors > 2).sum()}, of which {(~is_flagged[errors > 2]).sum()} without a note")
     for n in np.argsort(errors)[:-7:-1]:
         place = f"r = {radii[n]:.1f}, z = {heights[n]:.1f}, {from_middle[n]:.0f}° from a middle"

@@ -8,7 +8,8 @@ from field_cases import points_in
 from ssdcore.model.signals import Channel, Electronics
 from ssdcore.readout.electronics import digitise
 from ssdcore.studies.locating import Locator, library_for
-from ssdcore.studies.pulse_fit import Record, search
+from ssdcore.studies.position_errors import covering
+from ssdcore.studies.pulse_fit import Fits, Record, search
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +33,24 @@ def test_noisy_events_between_the_points_are_found_within_a_millimetre(locator):
     assert np.median([each.chi_square for each in found]) == pytest.approx(1, abs=0.15)
     lowest = np.array([each.points[each.quality.argmin()] for each in found])
     assert np.median(np.linalg.norm(lowest - points, axis=1)) < 2 * locator.library.spacing
+
+
+def test_the_stated_errors_cover_events_with_clouds(locator):
+    points, random = points_in(locator.fields.detector, 14), np.random.default_rng(0)
+    cloud = {"times": np.full(len(points), 130.0), "carriers": 20, "diffusion": True, "repulsion": True, "seed": 0}
+    batch = ssdcore.simulate_many(locator.fields, points, 662, np.arange(len(points)), 4, 300, **cloud)
+    records = ({key: rows[n] + random.normal(0, 2, 300) for key, rows in batch.signals.items()} for n in range(14))
+    found = [locator.locate(batch.time, signals) for signals in records]
+    errors = np.array([each.errors for each in found])
+    pulls = np.abs([each.position for each in found] - points) / errors
+    assert np.mean(pulls < 1) > 0.68 and np.mean(pulls < 3) > 0.95
+    assert np.median(errors) < 0.3
+
+
+def test_errors_stretch_to_a_distant_fit_as_far_as_its_chi_square_says():
+    points, none = np.array([[0.0, 0, 0], [2, 0, 0], [0, 9, 0]]), np.empty(0)
+    fits = Fits(points, none, none, np.array([100.0, 103, 200]), none, none)
+    assert covering(0.01 * np.eye(3), fits, 1.0) == pytest.approx(np.diag([1, 0.01, 0.01]))
 
 
 def test_the_search_equals_a_plain_sum_of_squares():

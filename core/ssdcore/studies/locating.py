@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +17,12 @@ from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, stage
 from ssdcore.studies.measures import quietly
 from ssdcore.studies.outlines import extent
-from ssdcore.studies.point_charges import drift_points
+from ssdcore.studies.point_charges import POINT_CHARGE, drift_points
+from ssdcore.studies.position_errors import AS_GOOD, covering, grid_error, local_covariance, tolerance
 from ssdcore.studies.pulse_fit import Fits, Record, refine, search
 from ssdcore.studies.pulse_library import PulseLibrary, build_pulse_library, grid_points
 from ssdcore.studies.slices import Quantity
+from ssdcore.transport.batch import simulate_many
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -29,8 +31,6 @@ _POINTS, _SAMPLES = 20_000, 160
 """Of the library that is built where none is given."""
 _CANDIDATES = 16
 _LONGEST_RECORD = 20_000
-_AS_GOOD = 14.2
-"""The rise in χ² that holds 99.7 % of fits with three coordinates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +38,14 @@ class Location:
     detector: Detector
     position: Array
     covariance: Array
-    """Of the position in mm², from the noise alone: a wrong model moves it further."""
+    """Of the position in mm². It allows for noise, the charge's cloud, the grid and any misfit that shows."""
     energy: float
     start: float
     """When the charge was deposited, on the record's clock."""
     chi_square: float
     """For each degree of freedom; about 1 for a good fit."""
     alternatives: Array
-    """(n, 3): places outside the errors that fit as well."""
+    """(n, 3): separate places that fit as well."""
     points: Array
     quality: Array
     """The map: χ² for each degree of freedom at the library's `points`."""
@@ -79,7 +79,7 @@ class Location:
             f"r = {math.hypot(x, y):.2f} mm, φ = {math.degrees(math.atan2(y, x)) % 360:.1f}°",
             f"energy: {self.energy:.5g} keV, deposited at {self.start:.1f} ns",
             f"χ²/dof: {self.chi_square:.4g}",
-            "The errors hold the noise alone, and are a lower bound.",
+            "The errors take the detector's impurities and mobilities as right.",
         ]
         return "\n".join(lines)
 
@@ -195,11 +195,10 @@ class Locator:
         record, ids = self._record(time, signals, noise, energy, start), list(signals)
         dt, samples = self._dt / 4, 4 * self._pulses[ids[0]].shape[1]
 
-        def drift(points: Array) -> Array:
+        def drift(points: Array, energy: float = 1.0, **cloud: Any) -> Array:
+            read, rows = None if self._readout else ids, np.arange(len(points))
             with quietly():
-                batch = drift_points(
-                    self.fields, points, dt=dt, samples=samples, contacts=None if self._readout else ids
-                )
+                batch = simulate_many(self.fields, points, energy, rows, dt, samples, read, **POINT_CHARGE | cloud)
             recorded = self._recorded(batch.time, batch.signals)
             return np.stack([recorded[key] for key in ids], axis=1)
 
@@ -209,20 +208,24 @@ class Locator:
             chosen, detector = self._candidates(chi_square), self.fields.detector
             with stage(0.5, 1.0):
                 fits = refine(record, drift, dt, detector, self.library.points[chosen], starts[chosen], self._spacing)
-        return self._location(record, ids, fits, chi_square)
+            best = fits.chi_square.argmin()
+            deposit, since = (fits.points[[best]], float(fits.energies[best])), record.time - fits.starts[best]
+            change = drift(*deposit, broadening=True, diffusion=True, repulsion=True)[0] - drift(*deposit)[0]
+        cloud = np.array([np.interp(since, dt * np.arange(samples), row) for row in change])
+        rise = tolerance(*np.array([record.values - fits.fitted[best], cloud]) / record.noise[:, None])
+        return self._location(record, ids, fits, chi_square, rise)
 
-    def _location(self, record: Record, ids: list[int], fits: Fits, chi_square: Array) -> Location:
+    def _location(self, record: Record, ids: list[int], fits: Fits, chi_square: Array, rise: float) -> Location:
         detector, order = self.fields.detector, np.argsort(fits.chi_square)
         best, freedom = order[0], record.values.size - 3 - (record.energy is None) - (record.start is None)
         reduced, size = float(fits.chi_square[best]) / freedom, float(np.ptp(extent(detector), axis=0).max())
         widening = max(reduced, 1.0)
-        # No error can be larger than the crystal.
-        prior = np.diag([size**-2] * 3 + [1e-12 if record.start is None else 1.0])
-        covariance = np.linalg.inv(fits.curvature[best] / widening + prior)[:3, :3]
+        local = local_covariance(fits.curvature[best], rise, size)
+        covariance = covering(local, fits, rise) + grid_error(self.fields) ** 2 * np.eye(3)
         places = [fits.points[best]]
-        for n in order[fits.chi_square[order] < fits.chi_square[best] + _AS_GOOD * widening]:
+        for n in order[fits.chi_square[order] < fits.chi_square[best] + AS_GOOD * widening]:
             offset, nearest = fits.points[n] - places[0], np.linalg.norm(fits.points[n] - places, axis=1).min()
-            if nearest > self._spacing / 2 and offset @ np.linalg.solve(covariance, offset) > _AS_GOOD:
+            if nearest > self._spacing / 2 and offset @ np.linalg.solve(local, offset) > AS_GOOD:
                 places.append(fits.points[n])
         notes = []
         if len(places) > 1:

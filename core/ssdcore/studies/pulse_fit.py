@@ -1,16 +1,18 @@
 """One record of pulses against the pulses of single points, each scaled and delayed to fit best."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
 from ssdcore.model.detector import Detector
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.monitor import report
+from ssdcore.runtime.monitor import report, stage
 
 _ROUNDS = 25
 _AT_ONCE = 4096
+_AROUND = np.array([np.roll([0, a, b], n) for a in (-0.53, 0.53) for b in (-0.85, 0.85) for n in range(3)])
+"""The corners of an icosahedron."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,25 @@ def _inside(detector: Detector, points: Array, fallback: Array, skin: float) -> 
 
 
 def refine(
+    record: Record,
+    drift: Callable[[Array], Array],
+    dt: float,
+    detector: Detector,
+    points: Array,
+    starts: Array,
+    spacing: float,
+) -> Fits:
+    """From these points, and then from all round the best fit, which finds the other dips of its valley."""
+    with stage(0.0, 0.6):
+        first = _descend(record, drift, dt, detector, points, starts, spacing)
+    best = first.chi_square.argmin()
+    around = _inside(detector, first.points[best] + spacing / 3 * _AROUND, first.points[best], spacing / 400)
+    with stage(0.6, 1.0):
+        second = _descend(record, drift, dt, detector, around, np.full(len(around), first.starts[best]), spacing / 3)
+    return Fits(*map(np.concatenate, zip(astuple(first), astuple(second), strict=True)))
+
+
+def _descend(
     record: Record,
     drift: Callable[[Array], Array],
     dt: float,
