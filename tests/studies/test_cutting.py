@@ -38,6 +38,16 @@ def test_the_mass_is_within_a_percent_of_brute_force(limit, min_field, binding):
     assert cut.best.weakest_field >= min_field
 
 
+@pytest.mark.parametrize("other", [-300, 300])
+def test_the_limit_is_on_the_depletion_voltage_that_a_solve_gives(other):
+    template = Template(SLAB.replace("potential: 0", f"potential: {other}"))
+    cut = cut_crystal(template, MeasuredCurve((0.0, 50.0), (-1e10, -1e10)), max_depletion_voltage=600)
+    assert 595 < ssdcore.solve(cut.detector).depletion_voltage <= 600
+    assert cut.best.values["thickness"] == pytest.approx((2 * (600 - other) / curvature(1e10)) ** 0.5, rel=5e-3)
+    with pytest.raises(ValueError, match="Another contact"):
+        cut_crystal(template, BOULE, bias=200)
+
+
 def test_either_way_round_takes_the_better_and_an_unsigned_boule_the_detectors_type():
     rising = MeasuredCurve((5.0, 25.0), (2e9, 2e10))
     cut = cut_crystal(Template(SLAB), rising, seed_end="either")

@@ -94,7 +94,9 @@ class Task:
         if voltage is None:
             raise ValueError(note)
         needed = abs(voltage - rest)
-        allowed = applied if self.max_depletion_voltage is None else min(applied, abs(self.max_depletion_voltage))
+        limit = abs(self.max_depletion_voltage or math.inf)
+        if (allowed := min(applied, limit - polarity * rest)) <= 0:
+            raise ValueError(f"With a contact at {rest:g} V, no crystal depletes within {limit:g} V. Raise the limit.")
         # Below depletion the weakest field is 0 all the way, which gives the search no direction and is slow to solve.
         fields = Fields(study, detector.bias if needed < applied else rest + polarity * 1.01 * needed)
         weakest = fields.weakest_field.strength if needed < applied else 0.0

@@ -148,6 +148,8 @@ def cut_crystal(
         raise ValueError("The limit on the field must be 0 or more, and that on the depletion voltage not 0.")
     if not 0 < abs((detector.bias if bias is None else bias) - rest_bias(detector)) < math.inf:
         raise ValueError("The cut needs the operating bias. Give it, or set the contacts' potentials in the file.")
+    if bias is not None and detector.with_potentials(dict.fromkeys(detector.biased_ids, bias)).bias != bias:
+        raise ValueError(f"Another contact's potential is larger than a bias of {bias:g} V. Set them in the file.")
     if not detector.semiconductor.material.density > 0:
         raise ValueError("The crystal's material has no `density`, so it has no mass. Give it one under `materials`.")
     parameters, (stocks, notes) = tuple(_ranges(template, vary)), stock_for(detector, boule, seed_end)
