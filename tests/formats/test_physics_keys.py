@@ -4,7 +4,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from format_samples import DRIFT_TABLE, crystal_text, detector_of, doubts_of, problems_of
+from format_samples import DRIFT_TABLE, PLANAR, crystal_text, detector_of, doubts_of, problems_of
 from ssdcore.formats.loading import read_text
 from ssdcore.formats.ssd.signals import CHANNEL_KEYS, ELECTRONICS, SIMULATION
 from ssdcore.model import drift
@@ -238,3 +238,22 @@ def test_every_signal_setting_has_a_key():
     assert names(Simulation) == set(SIMULATION.keys)
     assert names(Channel) == set(CHANNEL_KEYS)
     assert names(Electronics) - {"channel"} == set(ELECTRONICS.keys) - set(CHANNEL_KEYS)
+
+
+@pytest.mark.parametrize(("profile", "key"), [("name: constant", "value"), ("name: linear_boule, a: 1e7", "det_z0")])
+def test_a_profile_without_its_main_number_is_doubted(profile, key):
+    assert f"No `{key}`" in doubts_of(crystal_text(semiconductor=f"impurity_density: {{{profile}}}"))
+
+
+@pytest.mark.parametrize(
+    ("method", "arguments", "message"),
+    [
+        ("with_semiconductor", {"drift": "ADL"}, "semiconductor.drift"),
+        ("with_semiconductor", {"temperature": -196}, "above 0 K"),
+        ("with_impurity", {"impurity": -1e10}, "must be a function"),
+        ("with_potentials", {"potentials": {2: math.nan}}, "finite"),
+    ],
+)
+def test_changes_in_python_are_checked_as_a_file_is(method, arguments, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        getattr(read_text(PLANAR).detector, method)(**arguments)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -43,3 +44,10 @@ def test_the_voltage_counts_from_the_other_contact():
 def test_what_cannot_be_matched_is_refused(density, volts, message):
     with pytest.raises(ValueError, match=message):
         ssdcore.match_depletion_voltage(planar(density=density), volts)
+
+
+def test_another_impurity_keeps_the_lithium_layer():
+    slab = planar()
+    layer = LithiumLayer(slab.semiconductor.impurity, (2,), slab.contacts[1].shape, 1e17, 0.2)
+    impurity = slab.with_impurity(layer).with_impurity(lambda x, y, z: -1e9 * z).semiconductor.impurity
+    assert impurity(np.array([[0, 0, 3.0], [0, 0, 10.0]])) == pytest.approx([-3e9, 1e17])

@@ -1,5 +1,6 @@
 """A detector with its contacts and surroundings."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from ssdcore.geometry.shapes import Shape
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.drift import DriftModel
 from ssdcore.model.errors import Source
+from ssdcore.model.lithium import LithiumLayer
 from ssdcore.model.materials import GERMANIUM, Material
 from ssdcore.model.profiles import Function, Linear, Moved, Profile
 from ssdcore.model.signals import Electronics, Simulation
@@ -133,16 +135,33 @@ class Detector:
         contacts = list(self.contacts)
         for contact_id, volts in potentials.items():
             index = self.contact_index(contact_id)
+            if not math.isfinite(volts):
+                raise ValueError(
+                    f"The potential of contact {contact_id} must be a finite number of volts, not {volts}."
+                )
             contacts[index] = replace(contacts[index], potential=float(volts))
         return replace(self, contacts=tuple(contacts))
 
     def with_semiconductor(self, **changes: Any) -> "Detector":
         """The same detector with another `temperature`, `drift`, `trapping` or `material`."""
-        return replace(self, semiconductor=replace(self.semiconductor, **changes))
+        crystal = replace(self.semiconductor, **changes)
+        if not 0 < crystal.temperature < math.inf:
+            raise ValueError(f"The temperature must be above 0 K, not {crystal.temperature}.")
+        for name, kind in ("drift", DriftModel | None), ("trapping", Trapping), ("material", Material):
+            if not isinstance(value := getattr(crystal, name), kind):
+                raise TypeError(f"`{name}` takes what a loaded detector's `semiconductor.{name}` holds, not {value!r}.")
+        return replace(self, semiconductor=crystal)
 
     def with_impurity(self, impurity: Profile | Callable[[Array, Array, Array], ArrayLike]) -> "Detector":
-        """The same detector with another profile, or with a function of the crystal's own x, y and z in cm⁻³."""
+        """The same detector with another profile, or with a function of the crystal's own x, y and z in cm⁻³.
+
+        A lithium layer stays on top of it, unless the new profile has one of its own.
+        """
+        if not callable(impurity):
+            raise TypeError(f"The impurity must be a function, such as `lambda x, y, z: -1e10`, not {impurity!r}.")
         if not isinstance(impurity, Profile):
             placement = self.semiconductor.placement
             impurity = Function(impurity) if placement == IDENTITY else Moved(Function(impurity), placement)
+        if isinstance(own := self.semiconductor.impurity, LithiumLayer) and not isinstance(impurity, LithiumLayer):
+            impurity = replace(own, bulk=impurity)
         return self.with_semiconductor(impurity=impurity)

@@ -8,7 +8,6 @@ from ssdcore.geometry.placement import IDENTITY
 from ssdcore.geometry.shapes import place
 from ssdcore.model.boule import Boule, MeasuredCurve
 from ssdcore.model.detector import Detector
-from ssdcore.model.lithium import LithiumLayer
 from ssdcore.model.profiles import Corrected, Moved, Profile
 from ssdcore.studies.measures import scattered
 from ssdcore.studies.tilting import bulk_of
@@ -37,8 +36,6 @@ class Stock:
             profile = Moved(profile, crystal.placement)
         if self.is_in_file and (correction := _unwrapped(crystal.impurity)[1:]) != (1, 0):
             profile = profile.scaled(*correction)
-        if isinstance(crystal.impurity, LithiumLayer):
-            profile = replace(crystal.impurity, bulk=profile)
         return detector.with_impurity(profile), start, start + top - bottom
 
 

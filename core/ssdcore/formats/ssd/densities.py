@@ -188,6 +188,8 @@ def build_profile(tagged: tuple[str, Record], setting: Setting, is_charge: bool 
 
 def _plain_profile(name: str, record: Record, density: Measure) -> Profile:
     if name == "constant":
+        if "value" not in record:
+            record.doubt("No `value` is given, so the density is 0.")
         return Linear(record.get("value", 0.0))
     if name in ("linear", "cylindrical"):
         return _linear(record)
@@ -197,6 +199,8 @@ def _plain_profile(name: str, record: Record, density: Measure) -> Profile:
         return Table(_measured(record, density), record.get("along", "z"))
     if record.get("m") == 0:
         raise record.fault("This length cannot be 0.", "m")
+    if "det_z0" not in record:
+        record.doubt("No `det_z0` is given, so the plane z = 0 lies at the boule's seed end.")
     curve = _measured(record, density) if name == "boule_table" else FittedCurve(**record.pick(*"abcnlm"))
     return Boule(curve, record.get("det_z0", 0.0), record.get("seed_end", "top"))
 
