@@ -25,6 +25,12 @@ SLANT = {"angle_in_deg": 45, "height_in_mm": 6}
         ("coax", {}, GROOVE + BORE),
         ("icpc", {"extra": {"topgroove": {"radius_in_mm": 15, "depth_in_mm": 3}}}, GROOVE + BORE + 600 * PI),
         ("bege", {"extra": {"top_cylinder": {"radius_in_mm": 30, "height_in_mm": 5}}}, GROOVE + 1980 * PI),
+        (
+            "bege",
+            {"extra": {"top_cylinder": {"radius_in_mm": 30, "height_in_mm": 5, "transition_in_mm": 6}}},
+            GROOVE + 1980 * PI + 36 * 34 * PI,
+        ),
+        ("bege", {"taper": {"top": {"radius_in_mm": 6, "height_in_mm": 3}}}, GROOVE + 18 * 34 * PI),
         ("ppc", {"extra": {"crack": {"radius_in_mm": 18, "angle_in_deg": 0}}}, 70 * 36**2 * (PI / 3 - 3**0.5 / 4)),
         (
             "bege",
@@ -40,13 +46,23 @@ def test_volumes(kind, changes, removed):
 
 @pytest.mark.parametrize(
     ("kind", "owners"),
-    [("icpc", [0, -1, 1, 1, -1, 1]), ("coax", [-1, 0, 1, 1, 0, -1]), ("ppc", [0, -1, -1, 1, -1, -1])],
+    [("icpc", [0, -1, 1, 1, -1, 1]), ("coax", [-1, -1, 1, 1, 0, -1]), ("ppc", [0, -1, -1, 1, -1, -1])],
 )
 def test_contacts(kind, owners):
     detector = read_text(legend_text(kind)).detector
     points = [[1, 0, 0], [7, 0, 0], [20, 0, 0], [36, 0, 30], [5, 0, 10], [5, 0, 60]]
     assert list(detector.conductors.owners(points, 1e-6)) == owners
     assert [contact.potential for contact in detector.contacts] == [0, 3800]
+
+
+def test_the_p_contact_of_a_coax_ends_at_its_radius():
+    detector = read_text(legend_text("coax", pp_contact={"radius_in_mm": 8, "depth_in_mm": 0})).detector
+    assert list(detector.conductors.owners([[7, 0, 0], [9, 0, 0]], 1e-6)) == [0, -1]
+
+
+def test_a_feature_that_the_type_lacks_is_not_dropped_in_silence():
+    assert "type bege has none" in doubts_of(legend_text("bege", borehole={"radius_in_mm": 5, "depth_in_mm": 45}))
+    assert "has none" not in doubts_of(legend_text("bege", borehole={"radius_in_mm": 0, "depth_in_mm": 0}))
 
 
 def test_the_dead_layer_is_offered_as_a_parameter():
@@ -91,8 +107,9 @@ def test_no_impurity_is_invented():
         (legend_text(radius_in_mm=12), "do not fit"),
         (legend_text(height_in_mm=40), "must end in the crystal"),
         ("name: '345'\nimpurity_curve: {model: linear_boule}", "crystal's file"),
+        (legend_text(taper={"borehole": SLANT}, extra={"topgroove": {"radius_in_mm": 15, "depth_in_mm": 3}}), "both"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_faults(text, cause):
     assert cause in problems_of(text)[0].message

@@ -112,7 +112,10 @@ def _dead_layer(root: Node, context: Context, given: Mapping[str, float]) -> Par
         raise context.session.fault(place, f"dead_layer must lie from 0 to {_THICKEST_LAYER:g} mm.")
     for path in () if values else _THICKNESSES:
         if re.fullmatch(NUMBER, measured := _text(root, path)) and float(measured) > 0:
-            message = f"The n+ contact is taken as thin. Set the parameter dead_layer={measured} to make it this thick."
+            message = (
+                "The n+ contact is taken as thin, which can put the depletion voltage 10 % too high. "
+                f"Set the parameter dead_layer={measured} to make it this thick."
+            )
             context.session.doubt((_find(root, path) or root).place(path), message)
             break
     return Parameter("dead_layer", thickness, "mm", 0.0, _THICKEST_LAYER, "Thickness of the n+ contact")

@@ -23,13 +23,14 @@ def _sizes(*names: str, **parts: Section) -> dict[str, Key]:
     return keys | {name: Key(part, "") for name, part in parts.items()}
 
 
-_TAPER = Section(_sizes("angle", "height"))
+_TAPER = Section(_sizes("height") | {"angle_in_deg": Key(_ANGLE, ""), "radius_in_mm": Key(_SIZE, "")})
+_STEP = Section(_sizes("radius", "height") | {"transition_in_mm": Key(_SIZE, "")})
 _GROOVE_RADII = Section({"inner": Key(_SIZE, "", required=True), "outer": Key(_SIZE, "", required=True)})
 _EXTRAS = _sizes(
     crack=Section(_sizes("radius", "angle")),
     topgroove=Section(_sizes("radius", "depth")),
-    top_cylinder=Section(_sizes("radius", "height")),
-    bottom_cylinder=Section(_sizes("radius", "height", "transition")),
+    top_cylinder=_STEP,
+    bottom_cylinder=_STEP,
 )
 GEOMETRY = Section(
     _sizes(
@@ -56,6 +57,8 @@ def _taper(geometry: Record, end: str) -> Point:
     taper = geometry.get("taper", {}).get(end)
     if taper is None:
         return 0.0, 0.0
+    if taper.one_of("angle_in_deg", "radius_in_mm") == "radius_in_mm":
+        return taper["radius_in_mm"] * bool(taper["height_in_mm"]), taper["height_in_mm"]
     return taper["height_in_mm"] * math.tan(math.radians(taper["angle_in_deg"])), taper["height_in_mm"]
 
 
@@ -76,9 +79,10 @@ def _outside(geometry: Record, has_well: bool) -> list[Point]:
     low = foot["radius_in_mm"] if foot and foot["height_in_mm"] else radius
     line = [(low - width, 0.0), (low, height)]
     if low != radius:
-        line += [(low, foot["height_in_mm"]), (radius, foot["height_in_mm"] + foot["transition_in_mm"])]
+        line += [(low, foot["height_in_mm"]), (radius, foot["height_in_mm"] + foot.get("transition_in_mm", 0.0))]
     if (cap := extra.get("top_cylinder")) and cap["height_in_mm"]:
-        line += [(radius, top - cap["height_in_mm"]), (cap["radius_in_mm"], top - cap["height_in_mm"])]
+        base = top - cap["height_in_mm"]
+        line += [(radius, base - cap.get("transition_in_mm", 0.0)), (cap["radius_in_mm"], base)]
         radius = cap["radius_in_mm"]
     width, height = _taper(geometry, "top")
     line += [(radius, top - height), (radius - width, top)]
@@ -86,11 +90,24 @@ def _outside(geometry: Record, has_well: bool) -> list[Point]:
         raise geometry.fault("The tapers and steps together are higher than the crystal. Check them.", "taper")
     well = _bore(geometry) if has_well else [(0.0, 0.0)]
     if has_well and (recess := extra.get("topgroove")) and (depth := recess["depth_in_mm"]):
+        if all(_taper(geometry, "borehole")):
+            raise geometry.fault("A borehole cannot have both a taper and a top groove. Remove one.", "extra")
         well = [(recess["radius_in_mm"], 0), (recess["radius_in_mm"], depth), (well[1][0], depth), *well[2:]]
     return line + [(r, top - depth) for r, depth in well]
 
 
+def _doubt_unused(geometry: Record, kind: str) -> None:
+    for holder, key, kinds in (
+        (geometry, "borehole", ("icpc", "coax")),
+        (geometry, "groove", ("icpc", "bege", "coax")),
+        (geometry.get("extra", {}), "topgroove", ("icpc",)),
+    ):
+        if kind not in kinds and holder.get(key, {}).get("depth_in_mm"):
+            holder.doubt(f"A detector of type {kind} has none, so this is left out. Check the `type`.", key)
+
+
 def build_parts(geometry: Record, kind: str, dead_layer: float) -> Parts:
+    _doubt_unused(geometry, kind)
     bare: list[Point] = []
     n_line = _outside(geometry, has_well=kind == "icpc")
     if kind != "ppc":
@@ -98,7 +115,8 @@ def build_parts(geometry: Record, kind: str, dead_layer: float) -> Parts:
         inner, outer, depth = groove["radius_in_mm"]["inner"], groove["radius_in_mm"]["outer"], groove["depth_in_mm"]
         bare, n_line = [(inner, 0), (inner, depth), (outer, depth)], [(outer, 0), *n_line]
     if kind == "coax":
-        p_line = [*_bore(geometry)[::-1], bare[0]]
+        p_line, rim = _bore(geometry)[::-1], geometry.get("pp_contact", {}).get("radius_in_mm") or inner
+        p_line.append((max(p_line[-1][0], min(rim, inner)), 0))
     else:
         radius, depth = geometry["pp_contact"]["radius_in_mm"], geometry["pp_contact"]["depth_in_mm"]
         p_line = [(0, depth), (radius, depth), (radius, 0)]
