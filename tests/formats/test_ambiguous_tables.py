@@ -11,6 +11,8 @@ from ssdcore.formats.pulses import read_pulse
         (read_cv_curve, "bias\tC\n500\t90.5\n1,000\t40.1\n", "both points and commas"),
         (read_cv_curve, "bias (mV),C (pF)\n500,90\n900,40\n", "'mv'.*not known"),
         (read_boule, "position (in),impurity\n0,1e10\n4,2e10\n", "'in'.*not known"),
+        (read_boule, "position,impurity\n,-1e10\n4,-2e10\n8,-3e10\n", "line 3"),
+        (read_pulse, ",time_ns,contact_3,contact_1\n0,0,0,0\n1,4,5,-5\n", r"3 signals for the contacts \[3, 1\]"),
         (read_pulse, "time (usec),charge\n0,0\n1,5\n", "'usec'.*not known"),
     ],
 )

@@ -191,3 +191,15 @@ def test_events_come_back_whole_and_in_order(tmp_path_factory, seed, kinds, piec
         blocks = list(whole_events(np.array_split(expected if is_sorted else hits, pieces), store, 256))
     assert np.array_equal(np.concatenate(blocks), expected)
     assert sum(len(set(block["event"])) for block in blocks) == len(set(hits["event"]))
+
+
+def test_the_likelier_of_two_columns_counts(tmp_path):
+    assert table(saved(tmp_path, "id,evt_nr,x,y,z,energy,dE\n0,7,1,2,3,1460,20\n")).tolist() == [[7, 1, 2, 3, 20, 0]]
+
+
+@pytest.mark.parametrize(
+    ("name", "doubt"), [("RunID", "different runs"), ("weight", "counts alike"), ("time_in_min", "simultaneous")]
+)
+def test_a_column_that_could_matter_is_not_passed_over_in_silence(tmp_path, name, doubt):
+    path = saved(tmp_path, f"event,x,y,z,edep,{name},process\n7,1,2,3,20,1,compt\n")
+    assert [doubt in each for each in HitFile(path).doubts] == [True]

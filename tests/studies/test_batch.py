@@ -96,15 +96,15 @@ def test_hits_around_a_hole_stay_apart_and_hits_on_surfaces_count():
 
 def test_hits_outside_are_counted_and_wrong_units_are_suspected(run, tmp_path):
     with pytest.warns(ssdcore.ConfigWarning, match=r"1 of 4 hits \(7 keV\) lie outside.*left out\.$"):
-        summary, batch = run([(1, 0, 0, 10.0004, 5), (1, 0, 0, 0, 6), (2, 0, 0, 11, 7), (3, 8.0002, 0, -1e-4, 8)])
+        summary, batch = run([(1, 0, 0, 10.0004, 50), (1, 0, 0, 0, 6), (2, 0, 0, 11, 7), (3, 8.0002, 0, -1e-4, 8)])
     assert summary.counts.outside == batch.settings["hits_outside"] == 1
-    assert batch.events["collected_1"] == pytest.approx([11, 8], rel=1e-3)
+    assert batch.events["collected_1"] == pytest.approx([56, 8], rel=1e-3)
     rows = synthetic_events(plates().detector, 100)[0]
     for changed, advice in (
         (rows * [1, 1000, 1000, 1000, 1], "with --length-unit um, 100%"),
         (rows + np.array([0, 270, 0, 0, 0]), r"with --offset -2(70|69\.\d+|70\.\d+),"),
         (rows / [1, 1000, 1000, 1000, 1], "give --length-unit m"),
-        (rows / [1, 1, 1, 1, 1000], "give --energy-unit MeV"),
+        (rows[:2] / [1, 1, 1, 1, 1000], "give --energy-unit MeV"),
     ):
         with pytest.raises((ssdcore.ConfigWarning, ValueError), match=advice):
             run(changed.tolist())

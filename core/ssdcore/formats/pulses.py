@@ -21,6 +21,7 @@ VERSION = 1
 _TIME_UNIT = re.compile(r"[\W_]*t(?:ime)?[\s_(\[/]+(?:in )?([pnuµμm]?s)\b", re.IGNORECASE)
 _ANY_TIME_UNIT = re.compile(r"^[\W_]*t(?:ime)?(?:\s*[(\[/]\s*|_)([^\W\d_]+)", re.IGNORECASE | re.MULTILINE)
 _FIRST_ROW = re.compile(r"^[ \t\"']*[-+−]?[.,]?\d", re.MULTILINE)
+_CONTACT = re.compile(r"contact[_ ]?(-?\d+)", re.IGNORECASE)
 _MOST_COLUMNS = 4096
 
 
@@ -51,7 +52,9 @@ def _read_lh5(path: Path, row: int) -> tuple[Array, dict[int, Array]]:
     import h5py
     import hdf5plugin  # noqa: F401  # registers the filters with which other programs compress
 
-    if path.is_file() and not h5py.is_hdf5(path):
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no file {path}.")
+    if not h5py.is_hdf5(path):
         raise ValueError(f"{path} is not an LH5 file.")
     with h5py.File(path, "r") as file:
         lh5.check_version(file, "pulses", VERSION)
@@ -69,7 +72,7 @@ def read_pulse(path: str | os.PathLike[str], row: int = 0) -> tuple[Array, dict[
     """The time in ns and the signals by contact id, from a file of `write_pulses` or from a measurement.
 
     A text file has the time in its first column, in ns unless the header names another unit, as in `time_us`.
-    Columns that are not named `contact_<id>` count from 1. Of an LH5 table, this `row` is read.
+    Unless the others are named `contact_<id>`, they count from 1. Of an LH5 table, this `row` is read.
     """
     path = Path(path)
     if path.suffix.lower() == ".lh5":
@@ -88,7 +91,9 @@ def read_pulse(path: str | os.PathLike[str], row: int = 0) -> tuple[Array, dict[
     units = [match[1] for line in header.splitlines() if (match := _TIME_UNIT.match(line))]
     if not units and (unknown := _ANY_TIME_UNIT.search(header)):
         raise ValueError(f"{path}: the time unit {unknown[1]!r} is not known. Use one of s, ms, us, ns, ps.")
-    ids = [int(number) for number in re.findall(r"contact[_ ](-?\d+)", header, re.IGNORECASE)]
-    if len(set(ids)) != len(ids) or len(ids) != len(columns):
-        ids = list(range(1, len(columns) + 1))
+    names = list(filter(_CONTACT.search, header.splitlines()))
+    ids = [int(number) for number in _CONTACT.findall(names[-1])] if names else []
+    if ids and not len(set(ids)) == len(ids) == len(columns):
+        raise ValueError(f"{path} has {len(columns)} signals for the contacts {ids}. Name each once, or remove it.")
+    ids = ids or list(range(1, len(columns) + 1))
     return time * lh5.nanoseconds(units[-1].lower() if units else "ns"), dict(zip(ids, columns, strict=True))

@@ -25,8 +25,9 @@ def _cells(line: str) -> list[str]:
 
 
 def _is_spoiled(cells: list[str]) -> bool:
-    """A row of numbers but for its first cell, which must not pass for a header."""
-    return len(cells) > 1 and bool(_NO_VALUE.fullmatch(cells[0])) and all(map(_STARTS_WITH_NUMBER.match, cells[1:]))
+    """A row of numbers but for its first cell, which is empty or holds no value. It must not pass for a header."""
+    rest = cells[1:] if len(cells) > 1 and _NO_VALUE.fullmatch(cells[0]) else cells
+    return all(map(_STARTS_WITH_NUMBER.match, rest))
 
 
 def read_columns(text: str, file: str, session: Session, widths: tuple[int, ...]) -> list[tuple[float, ...]]:

@@ -43,12 +43,10 @@ def placement_advice(detector: Detector, file: HitFile, points: Array) -> str:
 def unit_doubts(detector: Detector, file: HitFile, hits: Array, largest_energy: float) -> list[str]:
     """A wrong unit can also leave every hit inside. `hits` is a sample; the energy is that of the largest event."""
     doubts: list[str] = []
-    if len(hits) < _LEAST_HITS:
-        return doubts
-    span = np.ptp(hits["position"], axis=0).max()
+    span = np.ptp(hits["position"], axis=0).max() if len(hits) >= _LEAST_HITS else 0.0
     if "length" in file.assumed and 0 < span < 0.1 * _LEAST_SPAN * np.ptp(detector.crystal.bounds, axis=0).max():
         doubts.append(f"All hits lie within {span:.2g} mm. If the file is in metres, give --length-unit m.")
-    if "energy" in file.assumed and largest_energy < 15:
+    if "energy" in file.assumed and 0 < largest_energy < 15:
         doubts.append(f"No event has over {largest_energy:.3g} keV. If the file is in MeV, give --energy-unit MeV.")
     if "energy" in file.assumed and np.median(hits["energy"]) > 1e4:
         doubts.append("Most hits have over 10 MeV. If the file is in eV, give --energy-unit eV.")

@@ -13,12 +13,13 @@ BLOCK_ROWS = 2**17
 """About this many hits are read at once."""
 NO_COLUMN = "none"
 _NAMES = {
-    "event": "evtid eventid event evt evtno evtnb evtnum eventno eventnb eventnum eventnumber ievent evid id",
+    "event": "evtid eventid event evt evtno evtnb evtnr evtnum eventno eventnb eventnr eventnum eventnumber ievent "
+    "ievt evid id",
     **{
         axis: f"{axis}loc {axis} {axis}pos pos{axis} {axis}position position{axis} hit{axis} {axis}hit"
         for axis in "xyz"
     },
-    "energy": "edep energydeposit depositedenergy energydep energydeposition deposit hitenergy energy de e",
+    "energy": "edep energydeposit depositedenergy energydep energydeposition deposit de hitenergy energy e",
     "time": "time t globaltime hittime thit",
     "detector": "detectorid detid detuid detector det detno detectorname volid",
 }
@@ -158,6 +159,23 @@ def find_columns(table: Table, given: Mapping[str, str]) -> dict[str, int]:
     if len(set(places.values())) < len(places):
         raise ValueError("One column is given two roles. Check each --column.")
     return places
+
+
+def unused_doubts(names: Sequence[str], places: Mapping[str, int], given: Mapping[str, str]) -> list[str]:
+    """About columns that are passed over, though they may change what the hits mean."""
+    patterns = {
+        r"f?run(id|n[obr]|num|number)?": "equal event ids of different runs count as one event",
+        r"f?(event|evt|track)?weight": "every event counts alike",
+    }
+    if "time" not in places and "time" not in given:
+        patterns[r".*time.*|t0"] = "an event's hits are simultaneous. If it is their time, give --column time=NAME"
+    unused = [name for place, name in enumerate(names) if place not in places.values()]
+    return [
+        f"The column {quoted(name)} is not used, so {result}."
+        for name in unused
+        for pattern, result in patterns.items()
+        if re.fullmatch(pattern, _folded(name))
+    ]
 
 
 def choose_table(tables: Mapping[str, Sequence[str]], form: HitFormat) -> tuple[str, bool]:

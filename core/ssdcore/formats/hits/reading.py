@@ -8,7 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from ssdcore.formats.hits.columns import KINDS, UNITS, Block, HitFormat, Table, find_columns, known_unit, split_unit
+from ssdcore.formats.hits.columns import (
+    KINDS,
+    UNITS,
+    Block,
+    HitFormat,
+    Table,
+    find_columns,
+    known_unit,
+    split_unit,
+    unused_doubts,
+)
 from ssdcore.formats.names import quoted
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.monitor import report
@@ -51,9 +61,9 @@ class HitFile:
             raise FileNotFoundError(f"There is no file {path}.")
         self.assumed: set[str] = set()
         """The kinds of unit that nothing told."""
-        self.doubts: list[str] = []
         with self._table() as table:
             self._places = find_columns(table, form.columns)
+            self.doubts = unused_doubts(table.names, self._places, form.columns)
             self.columns = {role: table.names[place] for role, place in self._places.items()}
             self.units = {role: self._unit(table, role) for role in KINDS if role in self._places}
             self.table = table.name
