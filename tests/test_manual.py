@@ -1,12 +1,15 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import contextlib
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 
 from ssdcore.cli import main
 from ssdcore.formats.examples import example_names
+from study_cases import SLAB
 
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
@@ -34,6 +37,46 @@ def test_commands_on_the_examples_write_their_file(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(line.split()) == 0
     assert (tmp_path / line.split()[-1]).stat().st_size > 100
+
+
+def lines_on_own_files():
+    """Without their remarks and optional parts. The slow ones have quicker tests of their own."""
+    lines = (line for page in PAGES for line in re.findall(r"^ssdcore .*?(?=  | \[| >|$)", text_of(page), re.MULTILINE))
+    return [
+        line for line in lines if not COMMAND.match(line) and not re.search("ssdcore (cut|locate)|--scheduler", line)
+    ]
+
+
+@pytest.fixture(scope="module")
+def own_files(tmp_path_factory):
+    """A slab, which solves at once, stands for each detector that the manual names."""
+    import h5py
+
+    folder = tmp_path_factory.mktemp("manual")
+    slab = SLAB.replace("  doping:", "  well_gap: 25 mm\n  radius: 36 mm\n  doping:").replace(
+        "value: 10,", "value: 39,"
+    )
+    slab = slab.replace("18, 18", "90, 90").replace("-1e10 cm^-3", "-5e8 cm^-3").replace("1000 V", "400 V")
+    for name in "FILE", "REFERENCE", "detector.yaml", "mine.yaml":
+        (folder / name).write_text(slab)
+    (folder / "hits.csv").write_text("event,x,y,z,energy\n1,0,0,5,1592.5\n")
+    with h5py.File(folder / "remage.lh5", "w") as file:
+        for name, value in {"evtid": 1, "xloc": 0, "yloc": 0, "zloc": -20, "edep": 1592.5}.items():
+            file[f"stp/det1/{name}"] = [value]
+    with contextlib.chdir(folder):
+        assert main(["scan", "FILE", "--from", "50", "--to", "500", "--steps", "5", "-o", "curve.csv"]) == 0
+        assert main(["batch", "FILE", "hits.csv", "-o", "out.lh5"]) == 0
+    return folder
+
+
+@pytest.mark.parametrize("line", lines_on_own_files())
+def test_commands_on_the_users_own_files_write_theirs(line, own_files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(own_files, tmp_path / "copy"))
+    outputs = [Path(name) for name in re.findall(r"-o (\S+)", line)]
+    for path in outputs:
+        path.unlink(missing_ok=True)
+    assert main(line.split()[1:]) == 0
+    assert all(path.stat().st_size > 100 for path in outputs)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -62,3 +62,17 @@ def test_maps_and_a_library(folder, capsys):
 def test_bad_input_exits_with_2(folder, capsys, arguments, message):
     assert main(arguments.split()) == 2
     assert message in capsys.readouterr().err and not list(folder.glob("out*"))
+
+
+def test_a_map_is_no_coarser_than_asked_and_tells_of_an_undepleted_crystal(capsys):
+    line = "map planar --quality draft --bias 500 --plane x=0 --spacing 5 -o map.csv"
+    assert main(line.split()) == 0
+    assert "not fully depleted" in capsys.readouterr().err
+    assert np.diff(np.unique(np.loadtxt("map.csv", delimiter=",", skiprows=1)[:, 1])).max() < 5.5
+    assert main(["map", "plates.yaml", "--contact", "7", "-o", "map.csv"]) == 2
+    assert "no contact 7" in capsys.readouterr().err
+
+
+def test_asking_for_electronics_that_the_file_lacks_is_told(capsys):
+    assert main(["pulse", "plates.yaml", "--at", "0,0,5", "--electronics", "-o", "pulse.csv"]) == 0
+    assert "no `electronics`" in capsys.readouterr().err

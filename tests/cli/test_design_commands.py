@@ -67,7 +67,8 @@ def test_locating_gives_the_depth_in_a_slab_and_says_what_it_cannot(capsys):
     [
         ("calibrate slab.yaml", "either"),
         ("calibrate slab.yaml --depletion 500 -o slab.yaml", "an input"),
-        ("calibrate slab.yaml --cv none.csv", "none.csv"),
+        ("calibrate slab.yaml --cv none.csv", "error: none.csv: No such file"),
+        ("locate slab.yaml none.lh5", "There is no file none.lh5"),
         ("sweep slab.yaml --vary volts", "FROM:TO"),
         ("sweep slab.yaml --vary thickness=50,60", "No point"),
         ("sweep planar --vary r=1:2 -o sweep.yaml", ".csv"),
@@ -79,3 +80,19 @@ def test_locating_gives_the_depth_in_a_slab_and_says_what_it_cannot(capsys):
 def test_bad_input_exits_with_2(line, message, capsys):
     assert main(line.split()) == 2
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("line", ["pulse --at 0,0,5", "scan --from 0 --to 100", "map", "compare slab.yaml"])
+def test_a_table_that_the_detector_reads_is_not_overwritten(line, capsys):
+    Path("own.yaml").write_text(SLAB.replace("constant, value: doping", "table, file: boule.csv"))
+    assert main([*line.split(), "own.yaml", "-o", "boule.csv"]) == 2
+    assert "an input" in capsys.readouterr().err
+
+
+def test_an_output_that_cannot_be_written_is_refused_before_the_work(monkeypatch, capsys):
+    Path("folder.csv").mkdir()
+    assert main(["cut", "none.yaml", "-o", "folder.csv"]) == 2
+    assert "it is a folder" in capsys.readouterr().err
+    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not bind an administrator
+    assert main(["cut", "none.yaml", "-o", "cut.csv"]) == 2
+    assert "read-only" in capsys.readouterr().err

@@ -3,9 +3,12 @@ import json
 import numpy as np
 import pytest
 
+import ssdcore
 from field_cases import EPSILON, curvature, planar
 from ssdcore.cli import main
 from ssdcore.formats.writing import dump_detector
+from ssdcore.plots.bias_scan import bias_scan_figure
+from ssdcore.studies.bias_scan import scan_bias
 
 FULL = curvature(1e10) * 50
 
@@ -73,3 +76,8 @@ def test_bad_input_exits_with_2(arguments, message, capsys, tmp_path, monkeypatc
     assert main(arguments) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_capacitance_without_any_voltage_stays_out_of_the_figure():
+    scan = scan_bias(ssdcore.solve(planar(), quality="draft"), [0, FULL / 4, 1000])
+    assert bias_scan_figure(scan).axes[0].get_ylim()[1] < 3 * EPSILON * 10

@@ -73,7 +73,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError as error:
         complain(str(error) or "There is not enough memory. Try a lower --quality.")
         return 2
-    except (ValueError, OSError) as error:
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}." if error.filename and error.strerror else str(error))
+        return 2
+    except ValueError as error:
         complain(str(error))
         return 2
     except ArithmeticError as error:

@@ -31,7 +31,7 @@ def command(
     from ssdcore.studies.a_over_e import Analysis, analyse_batch
 
     if output:
-        check_output(output, ("csv", "png", "svg", "pdf"), [file])
+        check_output(output, ("csv", "png", "svg", "pdf"), None, file)
     analysis = Analysis(reference, tuple(peak or Analysis.peaks), survival, fwhm, sigma, seed)
     batch = read_batch(file)
     result = analyse_batch(batch, analysis, contact)

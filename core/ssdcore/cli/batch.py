@@ -61,7 +61,7 @@ def command(
     from ssdcore.formats.hits.reading import HitFile
     from ssdcore.studies.batch import run_batch
 
-    check_output(output, ["lh5"], [file, hits])
+    check_output(output, ["lh5"], file, hits)
     units = length_unit, energy_unit, time_unit
     source = HitFile(hits, HitFormat(detector, parse_columns(column or []), *units, _offset(offset), origin, decimal))
     summary = run_batch(

@@ -32,7 +32,7 @@ def command(
 
     if (depletion is None) == (cv is None) or (fit is not None and cv is None):
         raise ValueError("Give either --depletion with a voltage, or --cv with a curve and perhaps --fit.")
-    check_outputs(outputs, [file, cv], has_detector=True)
+    check_outputs(outputs, file, cv, has_detector=True)
     detector = load_detector(file, settings)
     if depletion is not None:
         match = find_match(detector, depletion, quality or "normal")

@@ -34,7 +34,8 @@ def command(
     from ssdcore.runtime.monitor import stage
     from ssdcore.studies.comparison import SliceComparison, compare_figures, compare_pulses, compare_slice
 
-    check_outputs(outputs, [file, reference])
+    for each in file, reference:
+        check_outputs(outputs, each)
     if at and (quantity or plane or surroundings):
         raise ValueError(
             "--at compares pulses. Leave out --quantity, --plane and --surroundings, which are for a slice."

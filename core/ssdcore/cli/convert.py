@@ -21,7 +21,7 @@ def command(
     from ssdcore.formats.writing import dump_detector
 
     if output is not None:
-        check_output(output, ("yaml", "yml"), [file])
+        check_output(output, ("yaml", "yml"), file)
     text = dump_detector(load_detector(file, settings))
     if output is None:
         print_file(text)

@@ -47,7 +47,7 @@ def command(
     from ssdcore.studies.cutting import cut_crystal
     from ssdcore.studies.template import Template
 
-    check_outputs(outputs, [file, boule], has_detector=True)
+    check_outputs(outputs, file, boule, has_detector=True)
     template = Template.of(file, parse_settings(settings))
     spans = {name: _span(name, text) for name, text in by_name(vary).items()} if vary else None
     cut = cut_crystal(template, read_boule(boule) if boule else None, spans, max_depletion, min_field, bias, seed_end)

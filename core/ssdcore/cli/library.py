@@ -25,10 +25,9 @@ def command(
     """Write every contact's pulse for a unit charge, on a grid of points."""
     from ssdcore.studies.pulse_library import build_pulse_library
 
-    check_output(output, ["lh5"], [file])
+    check_output(output, ["lh5"], file)
     fields = solved_fields(file, settings, bias, quality)
-    if not fields.is_depleted:
-        warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)
+    options.warn_if_undepleted(fields)
     library = build_pulse_library(
         fields, spacing=spacing, dt=dt, samples=samples, contacts=contact or None, scheduler=scheduler
     )

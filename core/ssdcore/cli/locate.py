@@ -33,7 +33,7 @@ def command(
     from ssdcore.studies.locating import Locator
     from ssdcore.studies.pulse_library import PulseLibrary
 
-    check_outputs(outputs, [file, pulses, library])
+    check_outputs(outputs, file, pulses, library)
     time, signals = read_pulse(pulses, row)
     saved = PulseLibrary.read(library) if library else None
     locator = Locator(solved_fields(file, settings, bias, quality), saved, electronics)

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, parse_plane, solved_fields
+from ssdcore.cli.options import (
+    Bias,
+    File,
+    Quality,
+    Settings,
+    check_output,
+    parse_plane,
+    solved_fields,
+    warn_if_undepleted,
+)
 
 _QUANTITIES = "drift_time (the default), hole_time, electron_time, peak_time, pulse_length, a_over_e, collected"
 
@@ -51,7 +60,7 @@ def command(
     from ssdcore.studies.slice_arrays import save_slice
     from ssdcore.studies.slices import quantities, sample_slice
 
-    check_output(output, ("lh5", "png", "svg", "pdf", "csv", "npz"), [file])
+    check_output(output, ("lh5", "png", "svg", "pdf", "csv", "npz"), file)
     suffix, maps = output.suffix.lower(), map_quantities(contact, _fractions(fractions))
     if spacing is not None and not 1e-6 < spacing < np.inf:
         raise ValueError(f"--spacing must be a positive length in mm, not {spacing}.")
@@ -67,13 +76,17 @@ def command(
             f"{output}: drift time to the current's peak on {len(grid.r)} × {len(grid.z)} nodes, up to {longest:g} ns"
         )
         return
+    warn_if_undepleted(fields)
+    if contact is not None:
+        fields.detector.contact_index(contact)
     known = {each.key: each for each in (*maps, *quantities(fields.detector))}
     if (shown := known.get((quantity or "drift_time").replace("-", "_"))) is None:
         raise ValueError(f"There is no quantity {quantity!r}. {suggestion(str(quantity), known)}")
     cut_along = asked or natural_plane(fields.detector)
     if spacing:
         left, right, bottom, top = whole_window(fields.detector, cut_along)
-        shown = replace(shown, samples=max(64, round((right - left) * (top - bottom) / spacing**2)))
+        across, up = (max(8.0, length / spacing) for length in (right - left, top - bottom))
+        shown = replace(shown, samples=round(across * up))
         check_memory(300.0 * (shown.samples or 0), "Choose a larger spacing.")
     cut = sample_slice(fields, shown, cut_along)
     if np.isnan(cut.values).all():

@@ -2,7 +2,9 @@
 
 import math
 import os
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -99,11 +101,36 @@ def solved_fields(
     return fields if bias == fields.bias else fields.at_bias(bias)
 
 
-def check_output(path: Path, suffixes: Sequence[str], inputs: Sequence[str | Path] = ()) -> None:
-    """Refuses, before any work is done, a file that could not be written or would replace an input."""
+def _files_of(file: str) -> list[Path]:
+    """The detector's own file, and all that it reads."""
+    from ssdcore.formats.loading import is_hdf5, locate, read
+    from ssdcore.model.errors import ConfigError
+
+    files = [locate(file)]
+    with suppress(ConfigError):  # the command tells it, if its own settings do not mend it
+        files += () if is_hdf5(files[0]) else read(files[0]).includes
+    return files
+
+
+def warn_if_undepleted(fields: "Fields") -> None:
+    if not fields.is_depleted:
+        warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)
+
+
+def check_output(path: Path, suffixes: Sequence[str], detector: str | None = None, *others: Path | None) -> None:
+    """Refuses, before any work is done, a file that could not be written or would replace an input.
+
+    `detector` is the command's FILE, whose includes and tables are inputs too.
+    """
     if path.suffix.lower().lstrip(".") not in suffixes:
         raise ValueError(f"Cannot write {path}: its name must end in {', '.join('.' + end for end in suffixes)}.")
-    if not path.resolve().parent.is_dir():
-        raise FileNotFoundError(f"Cannot write {path}: the folder {path.resolve().parent} does not exist.")
-    if path.exists() and any(os.path.exists(other) and path.samefile(other) for other in inputs):  # noqa: PTH110
-        raise ValueError(f"Cannot write {path}: it is an input of this command. Choose another name.")
+    if not (folder := path.resolve().parent).is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: the folder {folder} does not exist.")
+    if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
+        raise PermissionError(f"Cannot write {path}: it or its folder is read-only.")
+    if path.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder.")
+    if path.exists():
+        inputs = [*filter(None, others), *(_files_of(detector) if detector else ())]
+        if any(other.exists() and path.samefile(other) for other in inputs):
+            raise ValueError(f"Cannot write {path}: it is an input of this command. Choose another name.")

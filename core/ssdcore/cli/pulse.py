@@ -57,11 +57,10 @@ def command(
     from ssdcore.readout.electronics import digitise
     from ssdcore.transport.event import simulate
 
-    check_output(output, [suffix[1:] for suffix in PULSE_SUFFIXES + FIGURE_SUFFIXES], [file])
+    check_output(output, [suffix[1:] for suffix in PULSE_SUFFIXES + FIGURE_SUFFIXES], file)
     deposits = [parse_deposit(text) for text in at]
     fields = solved_fields(file, settings, bias, quality)
-    if not fields.is_depleted:
-        warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)
+    options.warn_if_undepleted(fields)
     event = simulate(
         fields,
         [deposit[:3] for deposit in deposits],
@@ -79,6 +78,8 @@ def command(
     )
     time, signals = event.time, event.signals
     if electronics:
+        if fields.detector.electronics == Electronics():
+            warnings.warn("The file has no `electronics`, so this is the induced charge.", stacklevel=1)
         time, signals = digitise(time, signals, fields.detector, seed)
     elif fields.detector.electronics != Electronics():
         warnings.warn("This is the induced charge. Add --electronics to apply the file's electronics.", stacklevel=1)

@@ -24,7 +24,7 @@ def command(
     from ssdcore.plots.saving import save_figure
     from ssdcore.studies.bias_scan import scan_bias
 
-    check_output(output, ("csv", "png", "svg", "pdf"), [file])
+    check_output(output, ("csv", "png", "svg", "pdf"), file)
     if not np.isfinite([start, stop]).all():
         raise ValueError("--from and --to must be finite numbers of volts.")
     scan = scan_bias(solved_fields(file, settings, max(start, stop, key=abs), quality), np.linspace(start, stop, steps))

@@ -73,7 +73,7 @@ def command(
     from ssdcore.formats.saved_fields import save_fields
 
     if output is not None:
-        check_output(output, ("h5", "hdf5", "lh5"), [file])
+        check_output(output, ("h5", "hdf5", "lh5"), file)
     fields = solved_fields(file, settings, bias, quality, method)
     estimate = fields.error_estimate() if errors else None
     if output is not None:

@@ -30,17 +30,9 @@ class Result(Protocol):
     def write_csv(self, path: Path) -> None: ...
 
 
-def check_outputs(
-    outputs: Sequence[Path] | None, inputs: Sequence[str | Path | None], has_detector: bool = False
-) -> None:
-    """`inputs` begins with the detector's file, whose includes and tables are inputs too."""
-    from ssdcore.formats.loading import is_hdf5, locate, read
-
-    sources = [each for each in inputs if each is not None]
-    if any(path.exists() for path in outputs or ()) and not is_hdf5(main := locate(sources[0])):
-        sources += [main, *read(main).includes]
+def check_outputs(outputs: Sequence[Path] | None, file: str, *others: Path | None, has_detector: bool = False) -> None:
     for path in outputs or ():
-        check_output(path, _RESULTS + _DETECTORS * has_detector, sources)
+        check_output(path, _RESULTS + _DETECTORS * has_detector, file, *others)
 
 
 def finish(

@@ -50,7 +50,7 @@ def command(
     from ssdcore.studies.sweep import INVALID, sweep_parameters
     from ssdcore.studies.template import Template
 
-    check_outputs(outputs, [file])
+    check_outputs(outputs, file)
     template = Template.of(file, parse_settings(settings))
     values = {name: _values(template.parameter(name), text) for name, text in by_name(vary).items()}
     sweep = sweep_parameters(template, values, bias, quality or "normal", scheduler)

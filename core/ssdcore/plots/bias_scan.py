@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ssdcore.plots.style import contact_colour, new_figure, plain
 from ssdcore.studies.bias_scan import BiasScan
 
@@ -12,8 +14,10 @@ if TYPE_CHECKING:
 def bias_scan_figure(scan: BiasScan) -> "Figure":
     figure = new_figure(6.5, 7.0)
     panels = figure.subplots(3, sharex=True)
+    # With nothing depleted the capacitance has no bound, and the grid's value for it would flatten the curve.
+    is_open = scan.active_volume > 1e-6 * np.nan_to_num(scan.active_volume).max(initial=0.0)
     curves = {
-        "Capacitance (pF)": scan.capacitance,
+        "Capacitance (pF)": np.where(is_open, scan.capacitance, np.nan),
         "Active volume (cm³)": scan.active_volume,
         "Weakest bulk field (V/mm)": scan.weakest_field,
     }
@@ -24,7 +28,7 @@ def bias_scan_figure(scan: BiasScan) -> "Figure":
         axes.grid(alpha=0.3)
         if full and scan.bias.min() <= full <= scan.bias.max():
             axes.axvline(full, color="grey", linestyle="--", label=f"Depleted at {full:.5g} V")
-    if (scan.capacitance > 0).any():
+    if (scan.capacitance[is_open] > 0).any():
         panels[0].set_yscale("log")
     if panels[0].get_legend_handles_labels()[0]:
         panels[0].legend()
