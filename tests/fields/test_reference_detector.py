@@ -63,4 +63,4 @@ def test_turned_off_the_axes_of_a_cartesian_grid(fields, reference):
     tilted = ssdcore.solve(turned(fields.detector, turn, World("cartesian", (Axis(-60, 60),) * 3)))
     within("turned: depletion voltage", tilted.depletion_voltage / reference["depletion_voltage_V"] - 1, 0.015)
     within("turned: capacitance", tilted.capacitance_matrix[0, 1] / reference["capacitance_matrix_pF"][0][1] - 1, 0.015)
-    assert tilted.is_depleted
+    assert tilted.is_depleted and not tilted.notes

@@ -16,7 +16,7 @@ from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.runtime.arrays import Array
 
 _CELLS_A_GAP = 12
-"""Between a rim that runs askew and the next conductor. With so many, or a wide gap, results are within 2 %."""
+"""Between a rim that runs askew and the next conductor. A gap wider than either's radius matters less."""
 
 
 def _sentence(text: str) -> str:
@@ -116,7 +116,8 @@ def _askew_rims(layout: Layout) -> Iterator[Problem]:
         straight = (0, 2) if scene.cylindrical else range(3)
         cells = np.max([np.interp(at[:, a], layout.ticks[a][1:], np.diff(layout.ticks[a])) for a in straight], axis=0)
         for other in (n for n in range(1, 1 + scene.wall) if n != index):
-            if (scene.solids[other].distance(points) < np.minimum(_CELLS_A_GAP * cells, scene.size / 6)).any():
+            narrow = min(np.ptp(scene.solids[n].bounds, axis=0).max() for n in (index, other)) / 2
+            if (scene.solids[other].distance(points) < np.minimum(_CELLS_A_GAP * cells, narrow)).any():
                 message = (
                     f"The rim of {contact.label} runs askew to the grid, close to {label(scene.parts[other])}, so"
                     " results may be off by several percent. Line the detector up with the axes, or ask for the error"
