@@ -1,3 +1,4 @@
+import itertools
 import threading
 from dataclasses import replace
 
@@ -104,6 +105,13 @@ def test_progress_and_cancel():
     assert len(seen) > 2 and seen[-1] == 1
     with pytest.raises(Cancelled):
         simulate_many(FIELDS, POINTS, ENERGIES, IDS, progress=lambda *_: stop.set(), cancel=stop)
+
+
+def test_one_large_cloud_can_be_cancelled_midway():
+    asked = itertools.count()
+    with pytest.raises(Cancelled):  # apart from the drift itself, fewer than ten steps ask
+        simulate(FIELDS, [[0, 0, 5]], [1000], carriers=20_000, repulsion=True, cancel=lambda: next(asked) > 12)
+    assert not any(thread.name == "ssdcore-cancel" for thread in threading.enumerate())
 
 
 def test_no_deposits_give_no_signal():

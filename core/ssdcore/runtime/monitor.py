@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
+from ssdcore.runtime.arrays import Array
+
+_WATCH_INTERVAL = 0.05
 Progress = Callable[[float, str], object]
 """Called with the fraction done, from 0 to 1, and a few words on the present step; from any thread."""
 Cancel = Callable[[], bool] | threading.Event
@@ -64,6 +67,28 @@ def stage(start: float, stop: float) -> Iterator[None]:
 
 def checkpoint() -> None:
     if any(cancelled() for cancelled in _monitor().cancels):
+        raise Cancelled
+
+
+@contextmanager
+def raising_flag(flag: Array) -> Iterator[None]:
+    """For a long kernel, which cannot call `checkpoint`: sets `flag[0]` on a cancel, so that it may return early."""
+    cancels, done = _monitor().cancels, threading.Event()
+
+    def watch() -> None:
+        while not flag[0] and not done.wait(_WATCH_INTERVAL):
+            flag[0] = any(cancelled() for cancelled in cancels)
+
+    watcher = threading.Thread(target=watch, name="ssdcore-cancel")
+    if cancels:
+        watcher.start()
+    try:
+        yield
+    finally:
+        done.set()
+        if cancels:
+            watcher.join()
+    if flag[0]:
         raise Cancelled
 
 

@@ -1,5 +1,6 @@
 """Runs events through the kernels, for `simulate` and `simulate_many` alike."""
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ssdcore.fields.lookup import Tables
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import lean_kernel
-from ssdcore.runtime.monitor import checkpoint
+from ssdcore.runtime.monitor import checkpoint, raising_flag
 from ssdcore.transport.broadening import MATRICES, blur
 from ssdcore.transport.clouds import release, repel
 from ssdcore.transport.induction import WEIGHTING, induce, read_track
@@ -50,6 +51,7 @@ class Workspace(NamedTuple):
     sums: Array
     counts: Array
     """The knots in use, and the samples stored in `sums`."""
+    cancelled: Array
 
 
 def workspace(carriers: int, contacts: int, samples: int, settings: Settings) -> Workspace:
@@ -63,6 +65,7 @@ def workspace(carriers: int, contacts: int, samples: int, settings: Settings) ->
         np.empty((8192, WEIGHTING + contacts)),
         np.empty((contacts, samples)),
         np.zeros(2, np.int64),
+        np.zeros(1, np.bool_),
     )
 
 
@@ -70,7 +73,7 @@ def workspace(carriers: int, contacts: int, samples: int, settings: Settings) ->
 def _run(
     medium: Medium, tables: Tables, settings: Settings, events: Events, space: Workspace, first: int, stop: int
 ) -> int:
-    """Returns the first turn that is not done: an earlier one than `stop` if the workspace is too small."""
+    """Returns the first turn that is not done: before `stop` on a cancel, or if the workspace is too small."""
     knots, sums = space.knots, space.sums
     diffuses, repels = settings.diffuses and not settings.broadens, settings.repels and not settings.broadens
     for turn in range(first, stop):
@@ -91,7 +94,7 @@ def _run(
                         used = advance(
                             medium, tables, species, diffuses, carriers[n], now, settings.max_time, knots, used
                         )
-                        if used == NO_ROOM:
+                        if used == NO_ROOM or space.cancelled[0]:
                             return turn
                         is_moving |= carriers[n].ending == MOVING
             for n in range(len(carriers)):
@@ -120,7 +123,8 @@ def run(
     """Simulate these events. An event that outgrows the workspace is done again in a larger one, which is returned."""
     while True:
         checkpoint()
-        first = _run(medium, tables, settings, events, space, first, stop)
+        with raising_flag(space.cancelled) if settings.carriers > 1 else nullcontext():
+            first = _run(medium, tables, settings, events, space, first, stop)
         if first == stop:
             return space
         import psutil
