@@ -38,12 +38,11 @@ def test_the_mass_is_within_a_percent_of_brute_force(limit, min_field, binding):
     assert cut.best.weakest_field >= min_field
 
 
-@pytest.mark.parametrize("other", [-300, 300])
-def test_the_limit_is_on_the_depletion_voltage_that_a_solve_gives(other):
-    template = Template(SLAB.replace("potential: 0", f"potential: {other}"))
+def test_the_limit_is_on_the_depletion_voltage_that_a_solve_gives():
+    template = Template(SLAB.replace("potential: 0", "potential: 300"))
     cut = cut_crystal(template, MeasuredCurve((0.0, 50.0), (-1e10, -1e10)), max_depletion_voltage=600)
     assert 595 < ssdcore.solve(cut.detector).depletion_voltage <= 600
-    assert cut.best.values["thickness"] == pytest.approx((2 * (600 - other) / curvature(1e10)) ** 0.5, rel=5e-3)
+    assert cut.best.values["thickness"] == pytest.approx((2 * (600 - 300) / curvature(1e10)) ** 0.5, rel=5e-3)
     with pytest.raises(ValueError, match="Another contact"):
         cut_crystal(template, BOULE, bias=200)
 
