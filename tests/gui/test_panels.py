@@ -11,6 +11,7 @@ from PySide6.QtTest import QTest
 
 from gui import detectors
 from gui.driver import CTRL, RIGHT, SHIFT, pause, until
+from ssdcore.plots.chart import Chart, Curve, Pane
 from ssdcore.runtime.monitor import report
 from ssdcore.studies.slices import Quantity
 from ssdgui import slice_layers
@@ -300,3 +301,11 @@ def test_a_capacitor_whose_crystal_lies_outside_the_world(new_window, plates):
     ui = new_window()
     ui.open(plates)
     assert float(ui.figure("Capacitance").split()[0]) == pytest.approx(detectors.capacitance(1000) / 16, rel=1e-3)
+
+
+def test_a_chart_knows_its_range_before_it_is_painted(ui):
+    """Otherwise each step of a drag paints it twice."""
+    view = ui.pulses.view
+    for top in (1.0, 50.0):
+        view.show_chart(Chart((Pane("x", "y", (Curve(np.arange(2.0), np.array([0, top])),)),)))
+        assert view._panes[0].plot.vb.viewRange()[1][1] == pytest.approx(top, rel=0.15)
