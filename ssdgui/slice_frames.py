@@ -1,7 +1,7 @@
 """A slice made ready for the screen. `make_frame` is slow, so it belongs in a job."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +12,14 @@ from ssdcore.studies.slices import Quantity, Raster, Slice
 from ssdgui.results import Solution
 from ssdgui.widgets.colour_bar import colour_table, shares
 
+if TYPE_CHECKING:
+    from ssdcore.fields.result import Fields
+
+Anchors = tuple[tuple[float, Array], ...]
+"""Up to two biases above depletion, each with the values that were sampled there."""
 _HATCH = 7
 """Pixels from one stripe to the next."""
+_PROBES, _TOLERANCE = 300, 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class Frame:
     outlines: list[tuple[Part, list[Array]]]
     layout: tuple
     """What the raster depends on."""
+    anchors: Anchors
 
 
 def _coloured(picture: SlicePicture) -> Array:
@@ -61,10 +68,34 @@ def _coloured(picture: SlicePicture) -> Array:
     return rgba
 
 
+def _differs_only_in_bias(
+    last: Frame, fields: "Fields", quantity: Quantity, raster: Raster, settings: SliceSettings
+) -> bool:
+    old = last.picture.cut
+    before = old.raster, old.quantity, old.surroundings, old.fields.detector, old.fields.is_depleted
+    return before == (raster, quantity, settings.surroundings, fields.detector, fields.is_depleted)
+
+
+def _along_line(fields: "Fields", quantity: Quantity, raster: Raster, anchors: Anchors) -> Array | None:
+    """Above depletion most quantities are linear in the bias, which spares sampling them at each step of a drag.
+
+    None where true samples show that this one is not.
+    """
+    if len(anchors) < 2 or anchors[0][0] == anchors[1][0] or quantity.samples:
+        return None
+    (start, first), (stop, second) = anchors
+    values = first + (second - first) * ((fields.bias - start) / (stop - start))
+    known = np.flatnonzero(np.isfinite(values))
+    if not len(probes := known[:: 1 + len(known) // _PROBES]):
+        return None
+    true = quantity.sample(fields, raster.points[probes])
+    return values if np.abs(values.flat[probes] - true).max() <= _TOLERANCE * np.ptp(true) else None
+
+
 def make_frame(
     solution: Solution, settings: SliceSettings, quantity: Quantity, window: Window, samples: int, last: Frame | None
 ) -> Frame:
-    """The `last` frame lends its raster and outlines where they still hold."""
+    """The `last` frame lends its raster, outlines and anchors where they still hold."""
     detector, samples = solution.fields.detector, quantity.samples or samples
     objects = solution.request.geometry, detector.virtual_volumes, settings.plane
     layout = objects, window, samples
@@ -72,5 +103,10 @@ def make_frame(
         last.picture.cut.raster if last and last.layout == layout else Raster(detector, settings.plane, window, samples)
     )
     lines = last.outlines if last and last.layout[0] == objects else outlines(detector, settings.plane)
-    picture = SlicePicture.of(Slice.of(solution.fields, quantity, raster, settings.surroundings), settings.style)
-    return Frame(solution, settings, picture, _coloured(picture), picture.overflows, lines, layout)
+    fields = solution.fields
+    anchors = last.anchors if last and _differs_only_in_bias(last, fields, quantity, raster, settings) else ()
+    if (values := _along_line(fields, quantity, raster, anchors)) is None:
+        values = Slice.of(fields, quantity, raster, settings.surroundings).values
+        anchors = (*anchors[:1], (fields.bias, values)) if fields.is_depleted else ()
+    picture = SlicePicture.of(Slice(fields, quantity, raster, values, settings.surroundings), settings.style)
+    return Frame(solution, settings, picture, _coloured(picture), picture.overflows, lines, layout, anchors)

@@ -13,7 +13,7 @@ from gui import detectors
 from gui.driver import CTRL, RIGHT, SHIFT, pause, until
 from ssdcore.plots.chart import Chart, Curve, Pane
 from ssdcore.runtime.monitor import report
-from ssdcore.studies.slices import Quantity
+from ssdcore.studies.slices import Quantity, Slice
 from ssdgui import slice_layers
 from ssdgui.deposits import Deposit
 from ssdgui.freshness import CURRENT, PREVIEW, Level
@@ -309,3 +309,20 @@ def test_a_chart_knows_its_range_before_it_is_painted(ui):
     for top in (1.0, 50.0):
         view.show_chart(Chart((Pane("x", "y", (Curve(np.arange(2.0), np.array([0, top])),)),)))
         assert view._panes[0].plot.vb.viewRange()[1][1] == pytest.approx(top, rel=0.15)
+
+
+def test_slices_along_a_drag_are_those_that_fresh_sampling_gives(ui):
+    def check(key, value):
+        ui.state.tune(key, value)
+        until(lambda: ui.slice.freshness == CURRENT)
+        frame, cut = ui.slice.frame, ui.slice.frame.picture.cut
+        fresh = Slice.of(ui.state.fields, cut.quantity, cut.raster).values
+        np.testing.assert_allclose(cut.values, fresh, atol=2e-6 * np.nanmax(fresh))
+        return [bias for bias, _ in frame.anchors]
+
+    assert [check("bias", volts) for volts in (1010.0, 1200.0, 600.0)][-1] == [1000, 1010], "the last was not sampled"
+    assert check("bias", 550.0) == [] and check("bias", 900.0) == [900] and check("bias", 950.0) == [900, 950]
+    assert check("impurity_scale", 0.9) == [950]
+    curved = Quantity("potential", "Curved", "", lambda fields, points: fields.potential(points) ** 2)
+    ui.slice._layers["potential"] = curved
+    assert [check("bias", volts) for volts in (700.0, 800.0, 1000.0)][-1] == [700, 1000]
