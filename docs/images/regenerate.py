@@ -20,6 +20,7 @@ def shoot(ui, name, *panels):
     """The whole window, or the part that holds these panels."""
     from PySide6.QtCore import QRect
 
+    ui.move(ui.window.statusBar(), None)  # off the slice, whose key gives way to the value under the cursor
     ui.settle()
     ui.window.statusBar().clearMessage()
     box = QRect() if panels else ui.window.rect()
