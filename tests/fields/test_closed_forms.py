@@ -25,7 +25,7 @@ from field_cases import (
     within,
 )
 from ssdcore.geometry.placement import Placement
-from ssdcore.geometry.shapes import Box, Sphere, place
+from ssdcore.geometry.shapes import Box, Difference, Sphere, place
 from ssdcore.model.detector import Contact, Detector, Passive, Semiconductor
 from ssdcore.model.materials import GERMANIUM, MATERIALS, VACUUM
 from ssdcore.model.profiles import Linear
@@ -82,6 +82,23 @@ def test_two_spheres_in_open_space():
 
 
 @pytest.mark.filterwarnings("ignore::ssdcore.ConfigWarning")
+@pytest.mark.filterwarnings("ignore:Contact 1 and contact 3 touch")
+@pytest.mark.parametrize(("half_length", "bar"), [(99.0, 0.002), (0.75, 0.005)], ids=["strip", "pixel"])
+def test_a_weighting_potential_between_plates_is_a_sum_of_images(half_length, bar):
+    half_width, depth, gap, plane = 0.75, 2.0, 0.002, Box((30, 30, 0))
+    world = World("cartesian", (mirrors(-8, 8), mirrors(-8, 8), Axis(0, depth)))
+    pad, crystal = Box((half_width - gap, half_length - gap, 0)), at(Box((30, 30, depth / 2)), z=depth / 2)
+    detector = diode(crystal, pad, at(plane, z=depth), world, 100, 0)
+    rest = Contact(3, 0.0, Difference((plane, Box((half_width + gap, half_length + gap, 1)))))
+    fields = ssdcore.solve(replace(detector, contacts=(*detector.contacts, rest)))
+    points = np.random.default_rng(0).uniform((-3, -3, 0.05), (3, 3, depth), (3000, 3))
+    heights, solid_angle = points[:, 2] + 2 * depth * np.arange(-300, 301)[:, None], 0.0
+    for right, front in (1, 1), (1, -1), (-1, 1), (-1, -1):
+        x, y = half_width + right * points[:, 0], half_length + front * points[:, 1]
+        solid_angle += np.arctan(x * y / (heights * np.sqrt(x**2 + y**2 + heights**2))).sum(axis=0)
+    within("by images", np.abs(fields.weighting_potential(1, points) - solid_angle / math.tau).max(), bar)
+
+
 def test_the_peers_capacitors(shared):
     def solved(name):
         return ssdcore.solve(ssdcore.load(shared / "compat/ssd" / f"{name}.yaml"))

@@ -114,6 +114,11 @@ def test_one_large_cloud_can_be_cancelled_midway():
     assert not any(thread.name == "ssdcore-cancel" for thread in threading.enumerate())
 
 
+def test_a_detector_in_place_of_its_fields_is_named():
+    with pytest.raises(TypeError, match=r"not a Detector.*ssdcore\.solve"):
+        simulate(FIELDS.detector, [[0, 0, 5]], [1])
+
+
 def test_no_deposits_give_no_signal():
     assert not simulate(FIELDS, [], []).signals[1].any()
     assert simulate_many(FIELDS, [], [], []).signals[1].shape == (0, 2000)

@@ -22,8 +22,9 @@ def save_fields(fields: "Fields", path: str | os.PathLike[str]) -> None:
     import h5py
 
     from ssdcore.fields.snapshot import snapshot
+    from ssdcore.transport.inputs import detector_of
 
-    text = dump_detector(fields.detector)
+    text = dump_detector(detector_of(fields))
     facts, arrays = snapshot(fields)
     with atomic_path(path) as draft, h5py.File(draft, "w") as file:
         file.attrs.update(format=FORMAT, version=VERSION, written_by=f"ssdcore {__version__}")

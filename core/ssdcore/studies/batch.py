@@ -31,7 +31,7 @@ from ssdcore.studies.cluster import stream_items
 from ssdcore.studies.hit_advice import placement_advice, unit_doubts
 from ssdcore.studies.hit_events import DEPOSIT, ROW, Events, brought_inside, build_events
 from ssdcore.studies.point_charges import check_memory, main_contact
-from ssdcore.transport.inputs import OPTIONS, chosen
+from ssdcore.transport.inputs import OPTIONS, chosen, detector_of
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -246,7 +246,8 @@ def run_batch(
     """
     file, path = hits if isinstance(hits, HitFile) else HitFile(hits), Path(output)
     _check(file.path, path, window, cluster_distance, baseline, samples, seed)
-    detector, target, options = fields.detector, path.resolve(), _physics(fields.detector, physics)
+    detector = detector_of(fields)
+    target, options = path.resolve(), _physics(detector, physics)
     asked = detector.contact_ids if contacts is None else contacts
     if not (read := tuple(dict.fromkeys(detector.contact_ids[detector.contact_index(key)] for key in asked))):
         raise ValueError("A batch needs at least one contact to read out.")

@@ -15,7 +15,7 @@ from ssdcore.runtime.arrays import Array, read_only
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report
 from ssdcore.runtime.threads import parallel_map, thread_count
 from ssdcore.transport.driver import ELECTRON_TIME, HOLE_TIME, LEVELS, UNCOLLECTED, Events, run, workspace
-from ssdcore.transport.inputs import chosen, deposit_table, kernel_settings, stream_key
+from ssdcore.transport.inputs import chosen, deposit_table, detector_of, kernel_settings, stream_key
 from ssdcore.transport.medium import using_medium
 from ssdcore.transport.mobilities import ELECTRON, HOLE
 from ssdcore.transport.records import ENERGY
@@ -99,7 +99,7 @@ def simulate_many(
     An event depends only on its own deposits in their order, its id and the seed, however the work is split.
     With `samples=0` only the drift times and collected charges are made.
     """
-    detector = fields.detector
+    detector = detector_of(fields)
     options = chosen(detector, dt, max_time, carriers, diffusion, repulsion, broadening, fano, cloud_size)
     if not (isinstance(samples, Integral) and samples >= 0):
         raise ValueError(f"samples must be a whole number, 0 or more, not {samples!r}.")

@@ -14,7 +14,7 @@ from ssdcore.runtime.arrays import Array, as_points, read_only
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report
 from ssdcore.runtime.threads import parallel_map
 from ssdcore.transport.driver import LEVELS, Events, run, workspace
-from ssdcore.transport.inputs import chosen, deposit_table, kernel_settings, stream_key
+from ssdcore.transport.inputs import chosen, deposit_table, detector_of, kernel_settings, stream_key
 from ssdcore.transport.medium import using_medium
 from ssdcore.transport.mobilities import ELECTRON, HOLE
 from ssdcore.transport.records import BIRTH, ENERGY
@@ -105,7 +105,7 @@ def simulate(
     drifts, and its signal is smoothed as the cloud's size, `diffusion` and `repulsion` would smooth it.
     `cloud_size` is the FWHM at the start, in mm. With the same `seed`, this is the event `event_id` of `simulate_many`.
     """
-    detector = fields.detector
+    detector = detector_of(fields)
     options = chosen(detector, dt, max_time, carriers, diffusion, repulsion, broadening, fano, cloud_size)
     settings, key = kernel_settings(detector, options), stream_key(seed)
     deposits = deposit_table(detector, options, positions, energies, times)

@@ -25,6 +25,12 @@ _CHECKED_AT_ONCE = 4096
 OPTIONS = "dt", "max_time", "carriers", "diffusion", "repulsion", "broadening", "fano", "cloud_size"
 
 
+def detector_of(fields: Any) -> Detector:
+    if not hasattr(fields, "detector"):
+        raise TypeError(f"Solved fields are needed, not a {type(fields).__name__}. Get them from ssdcore.solve.")
+    return fields.detector
+
+
 def chosen(detector: Detector, *given: Any) -> Simulation:
     """The caller's options, in the order of `OPTIONS`, and the detector's where the caller gives None."""
     named = {name: value for name, value in zip(OPTIONS, given, strict=True) if value is not None}
