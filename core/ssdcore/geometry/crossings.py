@@ -6,8 +6,8 @@ crossing does no harm, since the whole tree is asked about each; a missed one wo
 
 import math
 
-from ssdcore.geometry.distances import local, turned
-from ssdcore.geometry.program import BOX, EDGE, END, KIND, PRISM, SIZES, SPHERE, TORUS, WEDGE
+from ssdcore.geometry.distances import local, of_edge, turned
+from ssdcore.geometry.program import BOX, DR, DZ, HIDDEN, KIND, PRISM, SIZES, SPHERE, TORUS, WEDGE, R, Z
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
@@ -135,7 +135,10 @@ def primitive_crossing(code: Array, at: int, p: Vector, d: Vector, after: float,
                 best = _plane(flip * p[1] * cos - p[0] * sin, flip * d[1] * cos - d[0] * sin, after, best)
         if kind == TORUS:
             return _torus(code, sizes, p, d, after, best)
-        for edge in range(sizes + 1, int(code[at + END]), EDGE):
-            if code[edge + 5] != 0.0:
-                best = _turned_edge(p, d, code[edge], code[edge + 1], code[edge + 2], code[edge + 3], after, best)
+        ends = p[2] + after * d[2], p[2] + best * d[2]
+        for edge in range(int(code[sizes + 1])):
+            z, dz = of_edge(code, at, Z, edge), of_edge(code, at, DZ, edge)
+            is_level = (min(ends) <= max(z, z + dz) + _SLACK) & (max(ends) >= min(z, z + dz) - _SLACK)
+            if is_level and of_edge(code, at, HIDDEN, edge) == 0.0:
+                best = _turned_edge(p, d, of_edge(code, at, R, edge), z, of_edge(code, at, DR, edge), dz, after, best)
     return best

@@ -2,9 +2,31 @@
 
 import math
 
-from ssdcore.geometry.program import BOX, EDGE, END, KIND, MATRIX, OFFSET, PRISM, SCALE, SIZES, SPHERE, TORUS, WEDGE
+import numpy as np
+
+from ssdcore.geometry.program import (
+    BOX,
+    DR,
+    DZ,
+    HIDDEN,
+    INVERSE,
+    KIND,
+    MATRIX,
+    NEXT_Z,
+    OFFSET,
+    PRISM,
+    SCALE,
+    SIZES,
+    SPHERE,
+    TORUS,
+    WEDGE,
+    R,
+    Z,
+)
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, uint64
+
+_EDGE_BITS = 2**22 - 1
 
 Slope2 = tuple[float, float, float]
 Slope3 = tuple[float, float, float, float]
@@ -63,25 +85,39 @@ def _polar(code: Array, wedge: int, x: float, y: float) -> tuple[float, float, f
 
 
 @inline_kernel
+def of_edge(code: Array, at: int, column: int, edge: int) -> float:
+    return code[uint64(at + SIZES + 2 + column * int(code[at + SIZES + 1])) + uint64(edge)]
+
+
+@inline_kernel
+def _from_edge(code: Array, at: int, edge: int, r: float, z: float) -> tuple[float, float]:
+    """The way from the edge's nearest point."""
+    pr, pz = r - of_edge(code, at, R, edge), z - of_edge(code, at, Z, edge)
+    dr, dz = of_edge(code, at, DR, edge), of_edge(code, at, DZ, edge)
+    t = min(1.0, max(0.0, (pr * dr + pz * dz) * of_edge(code, at, INVERSE, edge)))
+    return pr - t * dr, pz - t * dz
+
+
+@inline_kernel
 def _polygon(code: Array, at: int, r: float, z: float) -> Slope2:
-    best, best_r, best_z, nearest, inside = math.inf, 0.0, 0.0, at + SIZES + 1, False
-    for edge in range(at + SIZES + 1, int(code[at + END]), EDGE):
-        pr, pz, dr, dz = r - code[edge], z - code[edge + 1], code[edge + 2], code[edge + 3]
-        # The next edge's own z, so that rounding cannot open the polygon.
-        z_next = code[edge + EDGE + 1] if edge + EDGE < code[at + END] else code[at + SIZES + 2]
-        if (pz < 0.0) != (z < z_next) and (pr * dz < pz * dr) == (dz > 0.0) and code[edge + 5] != 0.0:
-            inside = not inside
-        t = min(1.0, max(0.0, (pr * dr + pz * dz) * code[edge + 4]))
-        pr, pz = pr - t * dr, pz - t * dz
-        if pr * pr + pz * pz < best and code[edge + 5] != 0.0:
-            best, best_r, best_z, nearest = pr * pr + pz * pz, pr, pz, edge
-    distance = math.sqrt(best)
-    if inside and code[at + SIZES] != 0.0:
+    edges, best, crossed = int(code[at + SIZES + 1]), (2**63 - 1) & ~_EDGE_BITS, 0
+    for edge in range(edges if edges > 1 else 0):
+        pr, pz = r - of_edge(code, at, R, edge), z - of_edge(code, at, Z, edge)
+        dr, dz, hidden = of_edge(code, at, DR, edge), of_edge(code, at, DZ, edge), of_edge(code, at, HIDDEN, edge)
+        is_level = (pz < 0.0) != (z < of_edge(code, at, NEXT_Z, edge))
+        crossed += is_level & ((pr * dz < pz * dr) == (dz > 0.0)) & (hidden == 0.0)
+        pr, pz = _from_edge(code, at, edge, r, z)
+        # Positive floats sort as their bits do. With the edge's number in the last bits, one minimum finds both.
+        best = min(best, np.float64(pr * pr + pz * pz + hidden).view(np.int64) & ~_EDGE_BITS | edge)
+    edge = best & _EDGE_BITS
+    pr, pz = _from_edge(code, at, edge, r, z)
+    distance = math.sqrt(pr * pr + pz * pz)
+    if crossed & 1 and code[at + SIZES] != 0.0:
         distance = -distance
     if abs(distance) > 1e-10:
-        return distance, best_r / distance, best_z / distance
-    inverse_length = math.sqrt(code[nearest + 4])
-    return distance, code[nearest + 3] * inverse_length, -code[nearest + 2] * inverse_length
+        return distance, pr / distance, pz / distance
+    inverse_length = math.sqrt(of_edge(code, at, INVERSE, edge))
+    return distance, of_edge(code, at, DZ, edge) * inverse_length, -of_edge(code, at, DR, edge) * inverse_length
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ A primitive goes on with its owner, the map into its own frame, its φ wedge and
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -31,8 +31,9 @@ from ssdcore.runtime.arrays import Array
 UNION, INTERSECTION, DIFFERENCE, REVOLVED, TORUS, SPHERE, BOX, PRISM = range(8)
 KIND, END, LOW, HIGH, CHILDREN = 0, 1, 2, 5, 8
 OWNER, SCALE, MATRIX, OFFSET, WEDGE, SIZES = 8, 9, 10, 19, 22, 25
-EDGE = 6
-"""Numbers for an edge of a profile: r, z, Δr, Δz, 1/length², and whether it is part of the surface."""
+R, Z, DR, DZ, NEXT_Z, INVERSE, HIDDEN = range(7)
+"""A profile's edges stand in columns, so that loops vectorise: where each starts, how far it goes and where it ends,
+1/length², and infinity if it is no part of the surface."""
 MAX_DEPTH = 400
 
 ON_SURFACE = 1e-8
@@ -71,12 +72,12 @@ def _sizes(shape: Primitive) -> tuple[int, list[float]]:
         middle, wedge = _wedge(shape.theta)
         return TORUS, [shape.radius, *shape.tube, math.cos(middle), math.sin(middle), *wedge]
     corners, is_solid = profile(shape)
-    sizes = [float(is_solid)]
+    edges = []
     for (r, z), (r_next, z_next) in pairwise(corners):
         squared = (r_next - r) ** 2 + (z_next - z) ** 2
-        is_axis = is_solid and shape.phi is None and r == r_next == 0
-        sizes += [r, z, r_next - r, z_next - z, 1 / squared if squared else 0.0, float(not is_axis)]
-    return REVOLVED, sizes
+        hidden = math.inf if is_solid and shape.phi is None and r == r_next == 0 else 0.0
+        edges.append((r, z, r_next - r, z_next - z, z_next, 1 / squared if squared else 0.0, hidden))
+    return REVOLVED, [float(is_solid), len(edges), *chain.from_iterable(zip(*edges, strict=True))]
 
 
 def _leaf(shape: Primitive, placement: Placement, owner: int) -> _Node:
