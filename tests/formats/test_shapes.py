@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from format_samples import crystal_text, detector_of, doubts_of, problems_of
+from format_samples import PLANAR, crystal_text, detector_of, doubts_of, problems_of
+from ssdcore.formats.loading import read_text
 
 PI = math.pi
 
@@ -140,3 +141,10 @@ def test_boundaries_in_all_their_spellings():
     assert [(a.low, a.high) for a in world.axes] == [("inf", "fixed"), ("reflecting",) * 2, ("inf", "decaying")]
     assert np.degrees(world.axes[1].stop) == pytest.approx(30)
     assert world.medium.permittivity == 1.505
+
+
+@pytest.mark.parametrize(("key", "is_doubted"), [("translate", False), ("origin", True)])
+def test_a_placement_that_the_peer_would_pass_over_is_named(key, is_doubted):
+    text = PLANAR.replace("  - semiconductor:", f"  - {key}: {{z: 1}}\n    semiconductor:")
+    assert read_text(text).detector.crystal.bounds[0, 2] == pytest.approx(1)
+    assert ("passes over `origin`" in doubts_of(text)) == is_doubted

@@ -108,7 +108,8 @@ def _polygon(code: Array, at: int, r: float, z: float) -> Slope2:
         crossed += is_level & ((pr * dz < pz * dr) == (dz > 0.0)) & (hidden == 0.0)
         pr, pz = _from_edge(code, at, edge, r, z)
         # Positive floats sort as their bits do. With the edge's number in the last bits, one minimum finds both.
-        best = min(best, np.float64(pr * pr + pz * pz + hidden).view(np.int64) & ~_EDGE_BITS | edge)
+        bits = int(np.float64(pr * pr + pz * pz + hidden).view(np.int64))
+        best = min(best, bits & ~_EDGE_BITS | edge)
     edge = best & _EDGE_BITS
     pr, pz = _from_edge(code, at, edge, r, z)
     distance = math.sqrt(pr * pr + pz * pz)

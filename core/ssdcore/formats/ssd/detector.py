@@ -146,8 +146,16 @@ class _FirstDetector(ListOf):
         return self.item.read(node.value[0], f"{path}[0]", context)
 
 
+def _placement(record: Record) -> Placement:
+    """Of a part or the detector."""
+    for key in ("translate", "rotate"):
+        if key in record and (typed := record.entries[key][0].value).lower() != key:
+            record.doubt(f"This is applied, but SolidStateDetectors.jl passes over `{typed}` here. Write `{key}`.", key)
+    return placement_of(record)
+
+
 def _copies(record: Record, outer: Placement, default_name: str) -> Iterator[tuple[str, Placement, Shape]]:
-    own, name = placement_of(record), record.get("name", default_name)
+    own, name = _placement(record), record.get("name", default_name)
     if len(record["copies"]) > 1 and name and "{n}" not in name and "{id}" not in name:
         name += " {n}"
     for number, copy in enumerate(record["copies"], start=1):
@@ -181,7 +189,7 @@ def _virtual_volumes(record: Record, outer: Placement) -> Iterator[VirtualVolume
 
 
 def _semiconductor(record: Record, outer: Placement, contacts: tuple[Contact, ...]) -> Semiconductor:
-    material, placement = record["material"], outer @ placement_of(record)
+    material, placement = record["material"], outer @ _placement(record)
     if material.is_metal:
         raise record.fault(f"{material.name} is a metal. Name a semiconductor, such as HPGe or Si.", "material")
     temperature = record.get("temperature", 77.0 if material.name == "HPGe" else 293.0)
@@ -207,7 +215,7 @@ def _semiconductor(record: Record, outer: Placement, contacts: tuple[Contact, ..
 
 def _file(top: Record) -> Detector:
     record = top["detectors"]
-    outer = placement_of(record)
+    outer = _placement(record)
     contacts = tuple(contact for part in record.get("contacts", ()) for contact in _contacts(part, outer))
     extras = top.pick("simulation")
     if "electronics" in top:
