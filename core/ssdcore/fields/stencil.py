@@ -152,14 +152,12 @@ def relax_points(
 
 @inner_kernel
 def _solve_chains(g: Array, pivot: Array, x: Array) -> None:
-    for j in range(len(x)):
+    for k in range(x.shape[1]):
+        x[0, k] *= pivot[0, k]
+    for j in range(1, len(x)):
         row, factor, before, link = x[j], pivot[j], x[j - 1], g[j - 1]
-        if j:
-            for k in range(len(row)):
-                row[k] = (row[k] + link[k] * before[k]) * factor[k]
-        else:
-            for k in range(len(row)):
-                row[k] *= factor[k]
+        for k in range(len(row)):
+            row[k] = (row[k] + link[k] * before[k]) * factor[k]
     for j in range(len(x) - 2, -1, -1):
         row, factor, after, link = x[j], pivot[j], x[j + 1], g[j]
         for k in range(len(row)):

@@ -56,7 +56,7 @@ def find_weakest_field(diode: Diode, state: State, sampler: Sampler) -> WeakestF
     if not len(nodes):
         return WeakestField(0.0, (math.nan,) * 3)
     grid, gradient = diode.wedge.grid, sampler.gradient.reshape(-1, 3)
-    squares = np.einsum("ij,ij->i", gradient, gradient)
+    squares = np.square(gradient) @ np.ones(3, dtype=gradient.dtype)
     node = nodes[squares[nodes].argmin()]
     weakest = WeakestField(math.sqrt(squares[node]), grid.position(node))
     if state.fraction is not None and not state.is_depleted:

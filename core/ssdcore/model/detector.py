@@ -103,12 +103,12 @@ class Detector:
             raise ValueError(f"There is no contact {contact_id!r}. The ids are {list(self.contact_ids)}.")
         return self.contact_ids.index(contact_id)
 
-    @property
+    @cached_property
     def bias(self) -> float:
         """The potential of largest magnitude among the contacts."""
         return max((contact.potential for contact in self.contacts), key=abs, default=0.0)
 
-    @property
+    @cached_property
     def biased_ids(self) -> tuple[int, ...]:
         """The contacts that follow the bias; the last contact alone where all have one potential."""
         ids = tuple(contact.id for contact in self.contacts if contact.potential == self.bias)
