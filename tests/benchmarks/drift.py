@@ -14,6 +14,7 @@ from ssdcore.readout import pulse_shape
 from ssdcore.readout.electronics import digitise
 from ssdcore.runtime.threads import using_threads
 
+ROUNDS = 15
 SPREADING = {"diffusion": True, "repulsion": True}
 CASES = {
     "single carriers": (5000, {}),
@@ -23,14 +24,14 @@ CASES = {
 
 
 def show(name, count, work):
-    rates = np.zeros((4, 2))
+    rates = np.zeros((ROUNDS, 2))
     for attempt, column in np.ndindex(rates.shape):
         with using_threads(column + 1):
             start = time.perf_counter()
             work()
             rates[attempt, column] = count / (time.perf_counter() - start)
-    one, two = rates.max(axis=0)
-    print(f"{name:20}{one:12,.0f}{two:12,.0f}{two / one:8.2f}")
+    (one, two), (low, middle, high) = np.median(rates, axis=0), np.percentile(rates[:, 1] / rates[:, 0], [25, 50, 75])
+    print(f"{name:20}{one:12,.0f}{two:12,.0f}{middle:8.2f}  ({low:.2f} to {high:.2f} in half of the rounds)")
 
 
 def main(name="segmented_bege"):

@@ -19,7 +19,6 @@ from ssdcore.fields.layout import Sector
 from ssdcore.fields.level import Level
 from ssdcore.fields.scene import Scene
 from ssdcore.fields.symmetry import find_symmetry
-from ssdcore.runtime.monitor import monitored
 from ssdcore.runtime.threads import using_threads
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -93,8 +92,8 @@ def beside_pyamg(network, source, exact, seconds):
         )
 
 
-def beside_sor(level, exact, seconds, patience=30):
-    """With grid refinement, as in the paper. It is stopped once it has taken `patience` times as long as multigrid."""
+def beside_sor(level, exact, seconds):
+    """With grid refinement, as in the paper, and to the same tolerance."""
     levels = [level]
     while levels[-1].coarser is not None:
         levels.append(levels[-1].coarser)
@@ -103,17 +102,9 @@ def beside_sor(level, exact, seconds, patience=30):
     for network, source in problems:
         u = np.zeros(source.shape) if u is None else network.grid.share_pole(network.grid.resample(u, before))
         u.flat[network.held], before = 0.0, network.grid
-        try:
-            with monitored(cancel=lambda: time.perf_counter() - start > patience * seconds[2]):
-                OverRelaxation(network).solve(source, u, TOLERANCE if u.size == exact.size else 1e-3)
-        except ssdcore.Cancelled:
-            if u.size == exact.size:
-                break
+        sweeps = OverRelaxation(network).solve(source, u, TOLERANCE if u.size == exact.size else 1e-3)
     taken, error = time.perf_counter() - start, np.abs(u - exact).max()
-    print(
-        f"SOR: {taken:.0f} s, error {error:.1e}; "
-        f"ratio {'over ' * (taken > patience * seconds[2])}{taken / seconds[2]:.0f}"
-    )
+    print(f"SOR: {taken:.0f} s, {sweeps} sweeps, error {error:.1e}; ratio {taken / seconds[2]:.0f}")
 
 
 def bandwidth(network):
@@ -150,7 +141,9 @@ def main(parts):
         bandwidth(network)
     if "scaling" in parts:
         sizes = [problem(level_with(nodes)) for nodes in (1.44e6, 14.4e6)]
-        small, large = (timed(lambda size=size: ours(*size), 2)[0] for size in sizes)
+        small, large = np.median(
+            [[timed(lambda size=size: ours(*size))[0] for size in sizes] for _ in range(5)], axis=0
+        )
         growth = sizes[1][1].size / sizes[0][1].size
         print(
             f"{growth:.1f} times the nodes: {small:.2f} s to {large:.2f} s; "
