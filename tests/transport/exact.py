@@ -43,12 +43,12 @@ def in_field(detector, field=(0.0, 0.0, -100.0)):
     table = np.zeros((41, 41, 41, 4), np.float32)
     table[..., :3] = field(points) if callable(field) else field
     height = (points[..., 2] / THICKNESS).astype(np.float32)
-    columns = np.arange(41)
+    columns = np.arange(41, dtype=np.int32)  # the types of real tables, or the drift compiles again
     tables = Tables(
         make_locator(ticks, False, np.array([[values[0], values[-1]] for values in ticks])),
         table,
         columns,
-        np.ones(41),
+        np.ones(41, np.float32),
         np.ones((41, 41, 41), dtype=bool),
         np.concatenate([1 - height, height], axis=1),
         np.array([columns, columns + 41]),
