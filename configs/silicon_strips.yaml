@@ -43,3 +43,6 @@ detectors:
 simulation:
   dt: 0.05 ns  # the drift takes a few ns only
   max_time: 200 ns
+
+electronics:
+  current_window: 1 ns  # A/E needs a window shorter than the pulse
