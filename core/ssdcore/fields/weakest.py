@@ -49,6 +49,11 @@ def _bulk(diode: Diode) -> _Bulk:
     return _Bulk(nodes[depth >= margin], nodes[shallow[reached]], edge[reached])
 
 
+def _squared_lengths(vectors: Array, rows: Array) -> Array:
+    x, y, z = np.square(vectors.take(rows, axis=0)).T
+    return x + y + z
+
+
 def find_weakest_field(diode: Diode, state: State, sampler: Sampler) -> WeakestField:
     if "bulk" not in diode.results:
         diode.results["bulk"] = _bulk(diode)
@@ -56,16 +61,15 @@ def find_weakest_field(diode: Diode, state: State, sampler: Sampler) -> WeakestF
     if not len(nodes):
         return WeakestField(0.0, (math.nan,) * 3)
     grid, gradient = diode.wedge.grid, sampler.gradient.reshape(-1, 3)
-    squares = np.square(gradient) @ np.ones(3, dtype=gradient.dtype)
-    node = nodes[squares[nodes].argmin()]
-    weakest = WeakestField(math.sqrt(squares[node]), grid.position(node))
+    squares = _squared_lengths(gradient, nodes)
+    weakest = WeakestField(math.sqrt(squares.min()), grid.position(nodes[squares.argmin()]))
     if state.fraction is not None and not state.is_depleted:
         fraction = np.where(diode.doping.in_bulk, state.fraction, 1.0)
         neutral = np.flatnonzero(fraction <= fraction.min() + 1e-3)
         return WeakestField(
             0.0, grid.position(neutral[len(neutral) // 2]) if fraction.min() < 0.99 else weakest.position
         )
-    edge = edge[np.argsort(squares[shallow])[:_EDGE_SAMPLES]]
+    edge = edge[np.argsort(_squared_lengths(gradient, shallow))[:_EDGE_SAMPLES]]
     strengths = np.linalg.norm(sampler.gradient_at(edge), axis=1)
     if strengths.min(initial=math.inf) >= weakest.strength:
         return weakest
