@@ -8,9 +8,12 @@ import time
 from functools import cache
 from typing import Any
 
+from ssdcore.runtime.monitor import checkpoint
+
 _depth = 0
 _last_seen = -1e9
 _shares_work = False
+_helper: subprocess.Popen[bytes] | None = None
 
 
 def share_work() -> None:
@@ -19,15 +22,26 @@ def share_work() -> None:
     _shares_work = (os.cpu_count() or 1) > 1
 
 
-@cache
 def _compile_drift_elsewhere() -> None:
-    process = subprocess.Popen(
+    global _helper
+    _helper = subprocess.Popen(
         [sys.executable, "-P", "-m", "ssdcore.transport.precompile"],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,  # if it fails, the drift compiles here as usual
         env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
     )
-    atexit.register(process.kill)
+    atexit.register(_helper.kill)
+
+
+def is_drift_compiling_elsewhere() -> bool:
+    return _helper is not None and _helper.poll() is None
+
+
+def wait_for_drift() -> None:
+    """For a job. The other process has a head start, so compiling the drift here too would take longer."""
+    while is_drift_compiling_elsewhere():
+        checkpoint()
+        time.sleep(0.05)
 
 
 @cache
@@ -39,7 +53,7 @@ def watch_compiler() -> None:
         def on_start(self, _: Any) -> None:
             global _depth
             _depth += 1
-            if _shares_work:
+            if _shares_work and _helper is None:
                 _compile_drift_elsewhere()
 
         def on_end(self, _: Any) -> None:
@@ -50,4 +64,4 @@ def watch_compiler() -> None:
 
 
 def is_compiling() -> bool:
-    return _depth > 0 or time.monotonic() - _last_seen < 0.7
+    return _depth > 0 or time.monotonic() - _last_seen < 0.7 or is_drift_compiling_elsewhere()

@@ -168,10 +168,13 @@ class Jobs(QObject):
         return job.should_stop()
 
     def _run(self, job: Job) -> None:
-        result = error = None
+        result: Any = None
+        error: Exception | None = None
         try:
             with monitored(job.note_progress, partial(self._should_stop, job)):
                 result = job.work()
+        except Cancelled:
+            error = Cancelled()  # a traceback would keep the job's arrays until the next collection
         except Exception as raised:
             error = raised
         if not self._is_closed:

@@ -15,7 +15,7 @@ from ssdcore.model.signals import Electronics
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.studies.outlines import natural_plane, whole_window
 from ssdcore.studies.slices import Raster
-from ssdgui.compiling import watch_compiler
+from ssdgui.compiling import is_drift_compiling_elsewhere, wait_for_drift, watch_compiler
 from ssdgui.deposits import Deposit, event_arguments
 
 if TYPE_CHECKING:
@@ -185,6 +185,9 @@ def simulate(solution: Solution, deposits: tuple[Deposit, ...], seed: int) -> Pu
     from ssdcore.transport.event import simulate
 
     detector = solution.fields.detector
+    if is_drift_compiling_elsewhere():
+        solution.fields.potential([[0.0, 0.0, 0.0]])  # compiles what the slices need meanwhile
+        wait_for_drift()
     event = simulate(solution.fields, **event_arguments(deposits, detector.simulation.max_time), seed=seed)
     _ = event.electrons, event.holes  # they are made on first use, which should not be while painting
     has_ended = event.drift_time < detector.simulation.max_time + event.times.max()
