@@ -14,8 +14,8 @@ from ssdgui.widgets.plotting import small_font
 _FIGURES = {
     "State": "Forward biased",
     "Depletes at": "-00000 V",
-    "Active volume": "≈ 000.0 cm³ (00.0 %)",
-    "Capacitance": "≈ 0.0000 pF",
+    "Active volume": "≈ 0.00000 mm³ (00.0 %)",
+    "Capacitance": "≈ 0.00000 pF",
     "Weakest field": "≈ 00000 V/cm",
 }
 """With the widest text that each should have room for."""
