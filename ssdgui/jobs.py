@@ -168,15 +168,15 @@ class Jobs(QObject):
         return job.should_stop()
 
     def _run(self, job: Job) -> None:
-        result: Any = None
-        error: Exception | None = None
         try:
             with monitored(job.note_progress, partial(self._should_stop, job)):
                 result = job.work()
-        except Cancelled:
-            error = Cancelled()  # a traceback would keep the job's arrays until the next collection
-        except Exception as raised:
-            error = raised
+        except Exception as error:  # kept in a variable, it would hold the job's arrays in a cycle with its traceback
+            self._hand_over(job, None, error)
+        else:
+            self._hand_over(job, result, None)
+
+    def _hand_over(self, job: Job, result: Any, error: Exception | None) -> None:
         if not self._is_closed:
             self._finished.emit(job, result, error)
 

@@ -15,15 +15,17 @@ from ssdgui import compiling
 from ssdgui.jobs import Jobs
 
 
-def test_a_cancelled_job_frees_its_arrays_without_the_collector(qapp):
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_cancelled_or_failed_job_frees_its_arrays_without_the_collector(qapp, fails):
     jobs, made = Jobs(), []
 
     def work():
         array = np.zeros(10)
         made.append(weakref.ref(array))
-        while True:
+        while not fails:
             checkpoint()
             time.sleep(0.005)
+        raise MemoryError("too large")
 
     gc.disable()
     try:
