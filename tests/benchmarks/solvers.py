@@ -55,6 +55,10 @@ def ours(network, source, tolerance=TOLERANCE):
     return u, ConjugateGradients(network).solve(source.copy(), u, tolerance)
 
 
+def loosest_tolerance(network, source, is_good):
+    return next(t for t in np.geomspace(1e-3, 1e-10, 15) if is_good(ours(network, source, t)[0]))
+
+
 def beside_pyamg(network, source, exact, seconds):
     import pyamg
 
@@ -79,9 +83,7 @@ def beside_pyamg(network, source, exact, seconds):
     print(f"PyAMG: {theirs:.1f} s, {len(residuals) - 1} iterations, residual {reached[0]:.1e}, error {reached[1]:.1e}")
     print(f"  ratio at our own tolerance: {theirs / seconds[2]:.1f} on two cores, {theirs / seconds[1]:.1f} on one")
     # Our tolerance bounds the error, theirs the residual: find ours that is at least as good in both.
-    tolerance = next(
-        t for t in np.geomspace(1e-3, 1e-8, 11) if (accuracy(ours(network, source, t)[0]) <= reached).all()
-    )
+    tolerance = loosest_tolerance(network, source, lambda u: (accuracy(u) <= reached).all())
     for threads in (1, 2):
         with using_threads(threads):
             taken, (u, iterations) = timed(lambda: ours(network, source, tolerance), 3)
@@ -92,8 +94,8 @@ def beside_pyamg(network, source, exact, seconds):
         )
 
 
-def beside_sor(level, exact, seconds):
-    """With grid refinement, as in the paper, and to the same tolerance."""
+def beside_sor(level, exact):
+    """With grid refinement, as in the paper. Multigrid then runs to an error at least as small."""
     levels = [level]
     while levels[-1].coarser is not None:
         levels.append(levels[-1].coarser)
@@ -104,7 +106,11 @@ def beside_sor(level, exact, seconds):
         u.flat[network.held], before = 0.0, network.grid
         sweeps = OverRelaxation(network).solve(source, u, TOLERANCE if u.size == exact.size else 1e-3)
     taken, error = time.perf_counter() - start, np.abs(u - exact).max()
-    print(f"SOR: {taken:.0f} s, {sweeps} sweeps, error {error:.1e}; ratio {taken / seconds[2]:.0f}")
+    print(f"SOR: {taken:.0f} s, {sweeps} sweeps, error {error:.1e}")
+    tolerance = loosest_tolerance(network, source, lambda u: np.abs(u - exact).max() <= error)
+    seconds, (u, iterations) = timed(lambda: ours(network, source, tolerance), 3)
+    error = np.abs(u - exact).max()
+    print(f"  multigrid: {seconds:.2f} s, {iterations} iterations, error {error:.1e}; ratio {taken / seconds:.0f}")
 
 
 def bandwidth(network):
@@ -152,7 +158,7 @@ def main(parts):
     if "pyamg" in parts:
         beside_pyamg(network, source, exact, seconds)
     if "sor" in parts:
-        beside_sor(level, exact, seconds)
+        beside_sor(level, exact)
 
 
 if __name__ == "__main__":
