@@ -23,4 +23,4 @@ def pytest_xdist_setupnodes():
 @pytest.hookimpl(optionalhook=True, tryfirst=True)
 def pytest_xdist_node_collection_finished():
     for process in _compilers:
-        process.wait()  # if it fails, so will the tests
+        process.wait()  # if it fails, the workers compile as usual
