@@ -11,6 +11,7 @@ from pathlib import Path
 import ssdcore
 from ssdcore import __version__
 from ssdcore.formats.examples import example_names
+from ssdcore.formats.parsing.number_lists import numbers_in
 
 FIRST_EXAMPLE = "inverted_coax"
 
@@ -25,7 +26,7 @@ def _number(text: str) -> float:
 
 
 def _deposit(text: str) -> list[float]:
-    numbers = [_number(part) for part in text.split(",")]
+    numbers = numbers_in(text, ",")
     if len(numbers) not in (3, 4) or min(numbers[3:], default=1) <= 0:
         raise argparse.ArgumentTypeError(f"give X,Y,Z in mm, and perhaps an energy above 0 in keV, not {text!r}")
     return numbers

@@ -1,6 +1,5 @@
 """`ssdcore batch`"""
 
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,16 +9,7 @@ import typer
 import ssdcore
 from ssdcore.cli import options
 from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
-
-
-def _offset(text: str) -> tuple[float, float, float]:
-    try:
-        x, y, z = map(float, text.split(","))
-    except ValueError:
-        x = y = z = math.nan
-    if not math.isfinite(x + y + z):
-        raise ValueError(f"--offset takes X,Y,Z in mm, as in 0,0,40; not {text!r}.")
-    return x, y, z
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 
 @options.with_physics_flags
@@ -69,7 +59,8 @@ def command(
     if origin_of is not None and not origin:
         raise ValueError("Give either --origin-of or --no-origin.")
     columns, turns = ssdcore.formats.parse_columns(column or []), ssdcore.formats.parse_turns(rotate or [])
-    form = ssdcore.formats.HitFormat(detector, columns, *units, _offset(offset), origin_of or origin, decimal, turns)
+    x, y, z = parse_numbers(offset, "--offset", "X,Y,Z in mm, as in 0,0,40", 3)
+    form = ssdcore.formats.HitFormat(detector, columns, *units, (x, y, z), origin_of or origin, decimal, turns)
     source = ssdcore.formats.HitFile(hits, form)
     summary = ssdcore.run_batch(
         solved_fields(file, settings, bias, quality),

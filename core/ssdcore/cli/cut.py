@@ -7,7 +7,8 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import Bias, File, Settings, parse_settings
-from ssdcore.cli.studies import DetectorOutputs, by_name, check_outputs, finish, numbers_in
+from ssdcore.cli.studies import DetectorOutputs, by_name, check_outputs, finish
+from ssdcore.formats.parsing.number_lists import numbers_in
 
 
 def _span(name: str, text: str) -> tuple[float, float] | None:

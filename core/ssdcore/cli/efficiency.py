@@ -1,14 +1,15 @@
 """`ssdcore efficiency`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import ssdcore
 from ssdcore.cli import options, source_options
 from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, load_detector
-from ssdcore.cli.source_options import chosen_source, measuring, parse_numbers
+from ssdcore.cli.source_options import chosen_source, measuring
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 
 def command(
@@ -58,24 +59,14 @@ def command(
         raise ValueError("The file lists no source. Give its position, as in --at 0,0,100.")
     chosen = chosen_source(detector, source or str(values[0]), at, direction, opening) if has_source else None
     fields = measuring(file, settings, bias, quality, ideal)
+    counting: dict[str, Any] = {"photons": photons, "seed": seed, "scheduler": scheduler}
+    counting |= {"noise": noise, "contact_id": contact, "diffusion": diffusion}
     if chosen and (output or energies or not relative):
-        curve = studies.efficiency_curve(
-            fields,
-            chosen,
-            values,
-            photons=photons,  # type: ignore[arg-type]
-            precision=precision,
-            seed=seed,
-            noise=noise,
-            contact_id=contact,
-            diffusion=diffusion,
-            scheduler=scheduler,
-        )
+        curve = studies.efficiency_curve(fields, chosen, values, precision=precision, **counting)
         if output and output.suffix.lower() == ".csv":
             curve.write_csv(output)
         elif output:
             ssdcore.plots.save_figure(ssdcore.plots.chart_figure(ssdcore.plots.efficiency_chart(curve)), output)
         print(curve)
     if relative:
-        side = -1 if chosen and chosen.position[2] < detector.crystal.bounds[:, 2].mean() else 1
-        print(studies.relative_efficiency(fields, side, precision=precision / 2, seed=seed, scheduler=scheduler))
+        print(studies.relative_efficiency(fields, chosen or 1, precision=precision / 2, **counting))

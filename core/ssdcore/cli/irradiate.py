@@ -10,7 +10,8 @@ import typer
 import ssdcore
 from ssdcore.cli import options, source_options
 from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, load_detector
-from ssdcore.cli.source_options import chosen_source, measuring, parse_numbers
+from ssdcore.cli.source_options import chosen_source, measuring
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 if TYPE_CHECKING:
     from ssdcore.sources.hits import Hits

@@ -20,18 +20,15 @@ from ssdcore.cli.options import (
     warn_if_undepleted,
 )
 from ssdcore.formats.parsing.names import suggestion
+from ssdcore.formats.parsing.number_lists import parse_numbers
 from ssdcore.runtime.memory import check_memory
 
 _QUANTITIES = "drift_time (the default), hole_time, electron_time, peak_time, pulse_length, a_over_e, collected"
-_FRACTIONS = "--fractions takes two numbers, as in 0.1,0.9"
 
 
-def _pair(text: str, rule: str) -> tuple[float, float]:
-    try:
-        low, high = map(float, text.split(","))
-    except ValueError:
-        raise ValueError(f"{rule}; not {text!r}.") from None
-    return low, high
+def _pair(text: str, flag: str, form: str) -> tuple[float, float]:
+    first, second = parse_numbers(text, flag, form, 2)
+    return first, second
 
 
 def _mesh_request(quantity: str | None, contact: int | None) -> tuple[bool, int | None]:
@@ -65,7 +62,8 @@ def command(
 ) -> None:
     """Map the drift time, pulse length, A/E or collected fraction over a slice, or export a mesh."""
     check_output(output, ("lh5", "init", "png", "svg", "pdf", "csv", "npz"), file)
-    suffix, maps = output.suffix.lower(), ssdcore.studies.map_quantities(contact, _pair(fractions, _FRACTIONS))
+    suffix, ends = output.suffix.lower(), _pair(fractions, "--fractions", "two numbers, as in 0.1,0.9")
+    maps = ssdcore.studies.map_quantities(contact, ends)
     if spacing is not None and not 1e-6 < spacing < np.inf:
         raise ValueError(f"--spacing must be a positive length in mm, not {spacing}.")
     if suffix == ".lh5" and (plane or quantity not in (None, "drift_time", "peak_time")):
@@ -73,7 +71,7 @@ def command(
     if (suffix == ".init" and plane) or (suffix != ".init" and size):
         raise ValueError("An .init is a mesh in 3D: it alone takes --size, and it takes no --plane.")
     if suffix == ".init":
-        request, widths = _mesh_request(quantity, contact), _pair(size, "--size takes X,Y in mm") if size else None
+        request, widths = _mesh_request(quantity, contact), _pair(size, "--size", "X,Y in mm") if size else None
         warn_if_undepleted(fields := solved_fields(file, settings, bias, quality))
         mesh = ssdcore.studies.build_allpix_mesh(fields, *request, spacing=spacing, size=widths)
         mesh.write(output)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ssdcore
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -95,12 +96,7 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, float]:
 
 def parse_deposit(text: str) -> list[float]:
     """x, y, z, energy and time."""
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = []
-    if not 3 <= len(numbers) <= 5 or not all(map(math.isfinite, numbers)):
-        raise ValueError(f"--at takes X,Y,Z in mm, then perhaps keV and ns, as in 20,0,15,1460; not {text!r}.")
+    numbers = parse_numbers(text, "--at", "X,Y,Z in mm, then perhaps keV and ns, as in 20,0,15,1460", 3, 4, 5)
     return numbers + [_DEFAULT_ENERGY, 0.0][len(numbers) - 3 :]
 
 

@@ -1,6 +1,5 @@
 """Arguments that the commands with a source share."""
 
-import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import load_detector, solved_fields, warn_if_undepleted
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
@@ -26,16 +26,6 @@ Noise = Annotated[float | None, typer.Option(metavar="KEV", help="The electronic
 Contact = Annotated[int | None, typer.Option(metavar="ID", help="Whose energy; by default what sees every event.")]
 Ideal = Annotated[bool, typer.Option("--ideal", help="Collect all charge, and solve no fields.")]
 Diffusion = Annotated[bool | None, typer.Option(help="Part of the charge gets out of a lithium layer.")]
-
-
-def parse_numbers(text: str, flag: str, form: str, count: int | None = None) -> list[float]:
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        numbers = [math.nan]
-    if not all(map(math.isfinite, numbers)) or count not in (None, len(numbers)):
-        raise ValueError(f"{flag} takes {form}; not {text!r}.")
-    return numbers
 
 
 def chosen_source(

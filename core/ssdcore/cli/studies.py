@@ -1,6 +1,5 @@
 """What the commands of the design studies share."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import check_output
+from ssdcore.formats.parsing.number_lists import numbers_in as numbers_in  # a released path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,15 +50,6 @@ def finish(
             ssdcore.formats.write_detector(path, detector, result.summary())
         else:
             ssdcore.plots.save_figure(draw(), path)
-
-
-def numbers_in(text: str, separator: str) -> list[float]:
-    """Empty unless all are finite numbers."""
-    try:
-        numbers = [float(part) for part in text.split(separator)]
-    except ValueError:
-        return []
-    return numbers if all(map(math.isfinite, numbers)) else []
 
 
 def by_name(options: Sequence[str]) -> dict[str, str]:

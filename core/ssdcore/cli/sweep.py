@@ -7,7 +7,8 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import Bias, File, Quality, Scheduler, Settings, parse_settings
-from ssdcore.cli.studies import Outputs, by_name, check_outputs, finish, numbers_in
+from ssdcore.cli.studies import Outputs, by_name, check_outputs, finish
+from ssdcore.formats.parsing.number_lists import numbers_in
 
 if TYPE_CHECKING:
     from ssdcore.formats.detectors.ssd.parameters import Parameter

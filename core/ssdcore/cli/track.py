@@ -11,8 +11,8 @@ import ssdcore
 from ssdcore.cli import options
 from ssdcore.cli.event_output import Unit, check_pulse_output, write_event
 from ssdcore.cli.options import Bias, File, Quality, Settings, solved_fields
-from ssdcore.cli.source_options import parse_numbers
 from ssdcore.cli.studies import check_outputs, finish
+from ssdcore.formats.parsing.number_lists import parse_numbers
 
 
 @options.with_physics_flags

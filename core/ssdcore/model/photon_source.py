@@ -47,13 +47,14 @@ def emission(emits: float | str) -> float | str:
     return float(emits)
 
 
-def _vector(values: Any, name: str) -> Vector:
+def checked_vector(values: Any, what: str) -> Vector:
+    """A position or a direction that a user gave. `what` names it in the error."""
     try:
         x, y, z = np.asarray(values, dtype=float).ravel().tolist()
     except (TypeError, ValueError):
         x = y = z = math.nan
     if not math.hypot(x, y, z) < _FARTHEST:
-        raise ValueError(f"A source's {name} must be three numbers x, y, z, each under 10⁷; not {values!r:.60}.")
+        raise ValueError(f"{what} must be three numbers x, y, z, each under 10⁷; not {values!r:.60}.")
     return x, y, z
 
 
@@ -84,7 +85,7 @@ class Source:
         material: Material | None = None,
         name: str = "",
     ) -> None:
-        axis = None if direction is None else _vector(direction, "direction")
+        axis = None if direction is None else checked_vector(direction, "A source's direction")
         if axis is not None and not math.hypot(*axis) > 0:
             raise ValueError("A source's direction cannot be 0, 0, 0.")
         opening = (180.0 if axis is None else 0.0) if opening is None else opening
@@ -98,7 +99,15 @@ class Source:
             raise ValueError(f"A source's material is one such as ssdcore.model.MATERIALS['water'], not {material!r}.")
         if material is not None and shape is None:
             raise ValueError("A source with a material needs a shape too.")
-        values = emission(emits), _vector(position, "position"), axis, float(opening), shape, material, str(name)
+        values = (
+            emission(emits),
+            checked_vector(position, "A source's position"),
+            axis,
+            float(opening),
+            shape,
+            material,
+            str(name),
+        )
         vars(self).update(zip((field.name for field in fields(self)), values, strict=True))
 
     @property

@@ -6,6 +6,8 @@ from numbers import Integral, Real
 from typing import Any
 
 Matrix = tuple[tuple[float, ...], ...]
+FWHM = math.sqrt(8 * math.log(2))
+"""Of a Gaussian, in standard deviations."""
 
 
 @dataclass(frozen=True)

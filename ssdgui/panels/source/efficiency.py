@@ -31,7 +31,6 @@ class _Asked(NamedTuple):
 
 def _worked_out(asked: _Asked) -> tuple[_Asked, "Efficiency", str]:
     (fields, source, seed, noise), studies = asked, ssdcore.studies
-    crystal = fields.detector.crystal
     with stage(0.0, 0.8):
         curve = studies.efficiency_curve(
             fields, source, studies.USUAL_ENERGIES, photons=PHOTONS, seed=seed, noise=noise
@@ -39,8 +38,7 @@ def _worked_out(asked: _Asked) -> tuple[_Asked, "Efficiency", str]:
     if fields.detector.semiconductor.material.name != "HPGe":
         return asked, curve, ""
     with stage(0.8, 1.0):
-        side = -1 if source.position[2] < crystal.bounds[:, 2].mean() else 1
-        relative = str(studies.relative_efficiency(fields, side, precision=0.02, seed=seed))
+        relative = str(studies.relative_efficiency(fields, source, precision=0.02, seed=seed, noise=noise))
     return asked, curve, f"{relative[0].upper()}{relative[1:]}."
 
 

@@ -131,6 +131,7 @@ def test_efficiencies_of_a_far_source_and_their_errors():
 def test_the_relative_efficiency_counts_from_the_cap():
     detector = reference_case("capped")[0]
     result = relative_efficiency(detector, -1, precision=0.02, seed=1)
+    assert relative_efficiency(detector, ssdcore.Source(60, [0, 0, -90]), precision=0.02, seed=1) == result
     assert result.position == pytest.approx((0, 0, -255))
     whole = (irradiate(detector, Source(1332.5, result.position), 2e6, 2).event_energies > 1332).sum()
     assert abs(result.percent - whole / 2e6 / 1.2e-5) < 3 * math.hypot(result.error, math.sqrt(whole) / 2e6 / 1.2e-5)

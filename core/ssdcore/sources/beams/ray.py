@@ -14,6 +14,12 @@ _GRAZING = 0.01
 """The least cosine with which a dead layer is crossed."""
 
 
+def axes_across(direction: Array) -> Array:
+    """Two unit vectors, as rows, that make a right-handed frame with this unit vector as the third."""
+    across = np.cross(direction, np.eye(3)[np.abs(direction).argmin()])
+    return np.array([across, np.cross(direction, across)]) / np.linalg.norm(across)
+
+
 @dataclass(frozen=True, eq=False)
 class Ray:
     """Distances are in mm from the start. Piece n lies between `edges` n and n + 1."""

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigWarning
+from ssdcore.model.photon_source import checked_vector
+from ssdcore.model.signals import FWHM
 from ssdcore.runtime.arrays import Array
 from ssdcore.sources.beams import absorption, landau
-from ssdcore.sources.beams.ray import Ray, cast
+from ssdcore.sources.beams.ray import Ray, axes_across, cast
 from ssdcore.sources.parts import parts_of
 
 OPTIONS = {
@@ -24,7 +26,6 @@ OPTIONS = {
 """By particle: the options that only some take."""
 AMERICIUM, LASER_ENERGY, INFRARED = 5486.0, 100.0, 1064.0
 _RAYS = 24
-_FWHM = math.sqrt(8 * math.log(2))
 _MOST_STEPS = 100_000
 _OPAQUE = 14.0
 """Absorption lengths after which no light is left to speak of."""
@@ -32,26 +33,14 @@ _OPAQUE = 14.0
 Deposits = tuple[Array, Array]
 
 
-def _vector(values: ArrayLike, name: str) -> Array:
-    try:
-        vector = np.array(values, dtype=float).reshape(3)
-    except (TypeError, ValueError):
-        vector = np.full(3, math.nan)
-    if not (np.abs(vector) < 1e6).all():
-        raise ValueError(f"A track's {name} must be three numbers x, y, z, each under 10⁶; not {values!r:.60}.")
-    return vector
-
-
 def _bundle(direction: Array, width: float) -> Array:
     """Offsets of rays that share a Gaussian beam evenly: a spiral and its mirror images, with the beam's variance."""
-    across = np.cross(direction, np.eye(3)[np.abs(direction).argmin()])
-    axes = np.array([across, np.cross(direction, across)]) / np.linalg.norm(across)
     order = np.arange(_RAYS // 2)
     radii, turns = np.sqrt(-2 * np.log1p(-(order + 0.5) / len(order))), math.pi * (3 - math.sqrt(5)) * order
     flat = radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])
     flat = np.vstack([flat, -flat])
     flat = np.linalg.solve(np.linalg.cholesky(flat.T @ flat / len(flat)), flat.T).T
-    return width / _FWHM * flat @ axes
+    return width / FWHM * flat @ axes_across(direction)
 
 
 @dataclass(frozen=True)
@@ -98,7 +87,8 @@ class Beam:
             )
         if seed is not None and not isinstance(seed, Integral):
             raise ValueError(f"The seed must be a whole number or None, not {seed!r}.")
-        start, direction = _vector(start, "start"), _vector(direction, "direction")
+        start = np.array(checked_vector(start, "A track's start"))
+        direction = np.array(checked_vector(direction, "A track's direction"))
         if not (size := math.hypot(*direction)):
             raise ValueError("A track's direction cannot be 0, 0, 0.")
         if self.particle == "mip":

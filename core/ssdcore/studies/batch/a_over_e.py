@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from ssdcore.formats.results.batch_file import BatchFile
 from ssdcore.model.errors import ConfigWarning
-from ssdcore.model.signals import SIMULATION_OPTIONS
+from ssdcore.model.signals import FWHM, SIMULATION_OPTIONS
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.files import write_text
 from ssdcore.studies.batch.energy_drift import Slope, single_site_slope
 
 PEAK_NAMES = {1592.5: "²⁰⁸Tl DEP", 1620.7: "²¹²Bi FEP", 2103.5: "²⁰⁸Tl SEP", 2614.5: "²⁰⁸Tl FEP"}
 """Of a ²²⁸Th source: the double-escape, single-escape and full-energy peaks."""
-_FWHM = math.sqrt(8 * math.log(2))
 _NOISE_SHARE = 0.4
 """The resolution at 0 keV, as a part of that at the reference peak."""
 _LEAST_HALF_WINDOW = 5.0
@@ -171,7 +170,7 @@ def analyse(energies: ArrayLike, a_over_e: ArrayLike, analysis: Analysis = Analy
     if energies.ndim != 1 or energies.shape != values.shape or not (np.isfinite(energies) & (energies >= 0)).all():
         raise ValueError("Each event needs one A/E and one energy of 0 keV or more.")
     noise = np.random.default_rng(analysis.seed % 2**64).standard_normal((2, len(energies)))
-    measured = energies + noise[0] * analysis.resolution(energies) / _FWHM
+    measured = energies + noise[0] * analysis.resolution(energies) / FWHM
     places: Sequence[float] = list(dict.fromkeys((analysis.reference, *analysis.peaks)))
     weights = [peak_weights(measured, place, analysis) for place in places]
     peaks = [Peak(place, float(w.sum()), math.sqrt((w * w).sum())) for place, w in zip(places, weights, strict=True)]

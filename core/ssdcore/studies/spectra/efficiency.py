@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,11 +16,12 @@ from ssdcore.geometry.outline import bounds
 from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import Detector
 from ssdcore.model.photon_source import Source, emission
+from ssdcore.model.signals import FWHM
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, stage
 from ssdcore.sources.parts import parts_of
 from ssdcore.studies.spectra.irradiation import checked_decays, chosen_seed, no_hit_message, stream_hits
-from ssdcore.studies.spectra.response import FWHM, Response
+from ssdcore.studies.spectra.response import Response
 from ssdcore.studies.spectra.spectrum import LEAST_COLLECTED
 
 if TYPE_CHECKING:
@@ -219,17 +220,18 @@ def standard_position(detector: Detector, side: int = 1) -> Vector:
 
 
 def relative_efficiency(
-    fields: "Fields | Detector",
-    side: int = 1,
-    *,
-    precision: float = 0.005,
-    seed: int | None = None,
-    scheduler: str | None = None,
+    fields: "Fields | Detector", side: int | Source = 1, *, precision: float = 0.005, **options: Any
 ) -> RelativeEfficiency:
-    """The peak efficiency at 1332.5 keV, 250 mm from the end cap, over 1.2·10⁻³. The `side` is +1 or −1 along z."""
+    """The peak efficiency at 1332.5 keV, 250 mm from the end cap, over 1.2·10⁻³.
+
+    The `side` is +1 or −1 along z, or a source that lies on it. `options` are those of `efficiency_curve`.
+    """
+    detector = fields if isinstance(fields, Detector) else fields.detector
+    if isinstance(side, Source):
+        side = -1 if side.position[2] < detector.crystal.bounds[:, 2].mean() else 1
     if side not in (1, -1):
         raise ValueError(f"The side must be 1 or -1, not {side!r}.")
-    position = standard_position(fields if isinstance(fields, Detector) else fields.detector, side)
-    curve = efficiency_curve(fields, position, [_COBALT], precision=precision, seed=seed, scheduler=scheduler)
+    position = standard_position(detector, side)
+    curve = efficiency_curve(fields, position, [_COBALT], precision=precision, **options)
     percent, error = (100 * float(values[0]) / _SODIUM_IODIDE for values in (curve.peak, curve.peak_error))
     return RelativeEfficiency(percent, error, position)

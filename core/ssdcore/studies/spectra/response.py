@@ -8,6 +8,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from ssdcore.model.detector import Detector
+from ssdcore.model.signals import FWHM
 from ssdcore.runtime.arrays import Array
 from ssdcore.sources.exposure import event_chances
 from ssdcore.sources.hits import Hits
@@ -17,7 +18,6 @@ from ssdcore.transport.inputs import stream_key
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
 
-FWHM = math.sqrt(8 * math.log(2))
 USUAL_NOISE = 1.0
 """keV FWHM, where the detector's file gives no noise."""
 _FILTER_TIME = 1000.0

@@ -7,6 +7,7 @@ import numpy as np
 from ssdcore.geometry.shapes import Box, Cone, Sphere, primitives
 from ssdcore.model.composition import ATOMIC_NUMBERS
 from ssdcore.model.photon_source import Source
+from ssdcore.sources.beams.ray import axes_across
 from ssdcore.sources.nuclides import photon_lines
 
 FIRST_LINE = "# Written by ssdcore."
@@ -50,10 +51,9 @@ def _aim(source: Source) -> Iterator[str]:
         yield f"/gps/direction {_numbers(axis)}"
         return
     # The cone opens about −(rot1 × rot2).
-    across = np.cross(axis, np.eye(3)[np.abs(axis).argmin()])
-    across /= np.linalg.norm(across)
-    yield from ("/gps/ang/type iso", f"/gps/ang/rot1 {_numbers(across)}")
-    yield from (f"/gps/ang/rot2 {_numbers(np.cross(across, axis))}", f"/gps/ang/maxtheta {source.opening:.12g} deg")
+    first, second = axes_across(axis)
+    yield from ("/gps/ang/type iso", f"/gps/ang/rot1 {_numbers(first)}")
+    yield from (f"/gps/ang/rot2 {_numbers(-second)}", f"/gps/ang/maxtheta {source.opening:.12g} deg")
 
 
 def _particles(source: Source, place: list[str]) -> Iterator[str]:
