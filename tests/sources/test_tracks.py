@@ -175,10 +175,18 @@ def test_strips_share_charge_by_the_path_and_by_diffusion(solved_example):
 def test_the_command(tmp_path, capsys):
     (file := tmp_path / "diode.yaml").write_text(DIODE + "simulation: {dt: 0.05}\n")
     command = ["track", str(file), "--particle", "alpha", "--start", "0,0,1", "--direction", "0,0,-1", "-o"]
-    assert main([*command, str(table := tmp_path / "out.csv"), "--unit", "fC"]) == 0
+    table = tmp_path / "out.csv"
+    assert main([*command, str(table), "--unit", "fC"]) == 0
     assert np.loadtxt(table, delimiter=",", skiprows=1)[-1, 1] == pytest.approx(5486 * 1.602177e-4 / 3.62e-3, 1e-4)
     assert "5486 keV in 100 deposits" in capsys.readouterr().out
     scan = ["--scan-to", "2,0,1", "--points", "3", "--contact", "1"]
     assert main([*command, str(table), *scan]) == 0 and main([*command, str(tmp_path / "map.png"), *scan]) == 0
     assert np.loadtxt(table, delimiter=",", skiprows=1)[:, 3] == pytest.approx([5486, 5486, 0])
+    for unit, total in ("keV", 5486), ("fc", 5486 * 1.602177e-4 / 3.62e-3):
+        assert main([*command, str(table), *scan, "--unit", unit]) == 0
+        row = np.genfromtxt(table, delimiter=",", names=True)[0]
+        name = {"fc": "fC"}.get(unit, unit)
+        assert row.dtype.names[-1].startswith(f"charge_1_{name}_at_")
+        assert [row[f"charge_1_{name}"], row[-1]] == pytest.approx([total, total], rel=1e-4)
+    assert main([*command, str(table), *scan, "--unit", "mV"]) == 2 and "keV, fC or uA" in capsys.readouterr().err
     assert main([*command, str(table), "--start", "5,0,1"]) == 2 and "misses the crystal" in capsys.readouterr().err

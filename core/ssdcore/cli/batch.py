@@ -11,6 +11,8 @@ from ssdcore.cli import options
 from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, solved_fields
 from ssdcore.formats.parsing.number_lists import parse_numbers
 
+_WINDOW = 10_000.0
+
 
 @options.with_physics_flags
 def command(
@@ -28,7 +30,7 @@ def command(
     offset: Annotated[str, typer.Option(metavar="X,Y,Z", help="Added to every hit, in mm.")] = "0,0,0",
     origin: Annotated[bool, typer.Option(help="Use remage's origins and g4simple's local coordinates.")] = True,
     decimal: Annotated[str | None, typer.Option(metavar="MARK", help="The decimal mark, if in doubt.")] = None,
-    window: Annotated[float, typer.Option(metavar="NS", help="A longer gap between hits splits an event.")] = 10_000.0,
+    window: Annotated[float, typer.Option(metavar="NS", help="A longer gap between hits splits an event.")] = _WINDOW,
     cluster_distance: Annotated[float, typer.Option(metavar="MM", help="Nearer hits merge; 0 keeps all.")] = 0.2,
     contact: options.Contacts = None,
     waveforms: Annotated[bool, typer.Option(help="Store the waveforms, besides their parameters.")] = True,
@@ -62,8 +64,14 @@ def command(
     x, y, z = parse_numbers(offset, "--offset", "X,Y,Z in mm, as in 0,0,40", 3)
     form = ssdcore.formats.HitFormat(detector, columns, *units, (x, y, z), origin_of or origin, decimal, turns)
     source = ssdcore.formats.HitFile(hits, form)
+    if not waveforms:
+        options.warn_of_unused("with --no-waveforms", compress=compress, precision=precision or None)
+    if "time" not in source.units:
+        options.warn_of_unused("on hits without times", time_unit=time_unit, window=window != _WINDOW)
+    fields = solved_fields(file, settings, bias, quality)
+    options.warn_of_unused_physics(fields.detector, physics)
     summary = ssdcore.run_batch(
-        solved_fields(file, settings, bias, quality),
+        fields,
         source,
         output,
         contacts=contact or None,

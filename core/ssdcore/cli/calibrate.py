@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import ssdcore
-from ssdcore.cli.options import File, Quality, Settings, load_detector
+from ssdcore.cli.options import File, Quality, Settings, load_detector, warn_of_unused
 from ssdcore.cli.studies import DetectorOutputs, check_outputs, finish, names_in
 
 
@@ -39,6 +39,7 @@ def command(
         match = ssdcore.studies.find_match(detector, depletion, quality or "normal")
         finish(match, outputs, lambda: ssdcore.plots.chart_figure(ssdcore.plots.match_chart(match)), match.detector)
     elif cv is not None and doping:
+        warn_of_unused("with --doping, which solves no fields", quality=quality)
         profile = ssdcore.studies.doping_profile(detector, ssdcore.formats.read_cv_curve(cv, column), area, stray)
         finish(profile, outputs, lambda: ssdcore.plots.chart_figure(ssdcore.plots.doping_chart(profile)))
     elif cv is not None:

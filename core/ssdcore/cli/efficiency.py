@@ -11,6 +11,8 @@ from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, loa
 from ssdcore.cli.source_options import chosen_source, measuring
 from ssdcore.formats.parsing.number_lists import parse_numbers
 
+_PRECISION = 0.01
+
 
 def command(
     file: File,
@@ -28,7 +30,9 @@ def command(
         float | None,
         typer.Option("--photons", "--decays", metavar="N", help="For each energy, in place of --precision."),
     ] = None,
-    precision: Annotated[float, typer.Option(metavar="PART", help="The relative error wanted on each peak.")] = 0.01,
+    precision: Annotated[
+        float, typer.Option(metavar="PART", help="The relative error wanted on each peak.")
+    ] = _PRECISION,
     relative: Annotated[
         bool, typer.Option("--relative", help="The relative efficiency, from the source's side.")
     ] = False,
@@ -58,10 +62,15 @@ def command(
     if not has_source and (output or energies or not relative):
         raise ValueError("The file lists no source. Give its position, as in --at 0,0,100.")
     chosen = chosen_source(detector, source or str(values[0]), at, direction, opening) if has_source else None
-    fields = measuring(file, settings, bias, quality, ideal)
+    fields = measuring(file, settings, bias, quality, ideal, contact=contact, diffusion=diffusion)
+    options.warn_of_unused("with --photons", precision=photons is not None and precision != _PRECISION)
+    if not (has_curve := output or energies or not relative):
+        options.warn_of_unused(
+            "on the relative efficiency, whose source shines all round", direction=direction, opening=opening
+        )
     counting: dict[str, Any] = {"photons": photons, "seed": seed, "scheduler": scheduler}
     counting |= {"noise": noise, "contact_id": contact, "diffusion": diffusion}
-    if chosen and (output or energies or not relative):
+    if chosen and has_curve:
         curve = studies.efficiency_curve(fields, chosen, values, precision=precision, **counting)
         if output and output.suffix.lower() == ".csv":
             curve.write_csv(output)

@@ -10,19 +10,17 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import check_output
+from ssdcore.readout.charge_units import signal_unit
 
 if TYPE_CHECKING:
     from ssdcore.runtime.arrays import Array
     from ssdcore.transport.event import Event
 
 Unit = Annotated[str, typer.Option("--unit", metavar="UNIT", help="keV, fC, or uA for the current.")]
-_UNITS = {"kev": "keV", "fc": "fC", "ua": "uA", "μa": "uA"}
 
 
 def check_pulse_output(output: Path, file: str, unit: str) -> None:
-    if unit.casefold() not in _UNITS:
-        raise ValueError(f"--unit is keV, fC or uA, not {unit!r}.")
-    tables = ssdcore.formats.PULSE_SUFFIXES if unit.casefold() == "kev" else (".csv",)
+    tables = ssdcore.formats.PULSE_SUFFIXES if signal_unit(unit) == "keV" else (".csv",)
     check_output(output, [suffix[1:] for suffix in (*tables, *ssdcore.plots.FIGURE_SUFFIXES)], file)
 
 
@@ -49,7 +47,7 @@ def _tell_measures(event: "Event", time: "Array", recorded: dict[int, "Array"]) 
 
 def write_event(event: "Event", output: Path, electronics: bool, shaped: bool, unit: str, seed: int | None) -> None:
     """A figure in fC or uA shows both the charge and the current."""
-    detector, setup, unit = event.detector, event.detector.electronics, _UNITS[unit.casefold()]
+    detector, setup, unit = event.detector, event.detector.electronics, signal_unit(unit)
     factor, charge_unit = (1.0, "keV") if unit == "keV" else (ssdcore.readout.femtocoulombs_per_kev(detector), "fC")
     time, signals, electronics = event.time, event.signals, electronics or shaped
     if shaped and setup.shaping is None:

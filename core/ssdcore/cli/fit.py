@@ -6,13 +6,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import ssdcore
-from ssdcore.cli.options import Bias, File, Quality, Settings, check_output, parse_deposit, solved_fields
+from ssdcore.cli.options import (
+    Bias,
+    File,
+    Quality,
+    Settings,
+    check_output,
+    parse_deposit,
+    solved_fields,
+    warn_of_unused,
+)
 from ssdcore.cli.source_options import Direction, Emits, Opening, chosen_source
 from ssdcore.cli.studies import DetectorOutputs, check_outputs, finish, names_in
 from ssdcore.runtime.files import write_text
 
 if TYPE_CHECKING:
     from ssdcore.studies.fitting.waveform_fit import WaveformFit
+
+_EVENTS = 400
 
 
 def _own_text(file: str) -> Path:
@@ -55,7 +66,7 @@ def command(
     energies: Annotated[
         str | None, typer.Option(metavar="LOW:HIGH", help="For --source: the keV that the heights stand for.")
     ] = None,
-    events: Annotated[int, typer.Option(metavar="N", help="Simulated for a source.")] = 400,
+    events: Annotated[int, typer.Option(metavar="N", help="Simulated for a source.")] = _EVENTS,
     most: Annotated[int, typer.Option(metavar="N", help="Measured pulses to average, at most.")] = 2000,
     contact: Annotated[int | None, typer.Option(metavar="ID", help="By default what sees every event.")] = None,
     table: Annotated[str | None, typer.Option(metavar="NAME", help="One of several tables or channels.")] = None,
@@ -75,6 +86,8 @@ def command(
         raise ValueError("--direction, --opening and --energies go with --source.")
     if source is not None and len(at or ()) > 1:
         raise ValueError("A source has one place. Give --at once.")
+    if at and source is None:
+        warn_of_unused("on the deposits of --at, which are one event", events=events != _EVENTS)
     heights, window = (ssdcore.studies.parse_window(text) if text else None for text in (amplitude, energies))
     fields = solved_fields(file, settings, bias, quality)
     contact = ssdcore.studies.main_contact(fields.detector) if contact is None else contact

@@ -60,6 +60,10 @@ def command(
     ranges = [parse_numbers(text, "--keep", "LOW,HIGH in keV, as in 1550,1650", 2) for text in keep or ()]
     windows, count = [(low, high) for low, high in ranges], int(decays) if decays % 1 == 0 else decays
     figures = [path for path in outputs if path.suffix.lower()[1:] in _FIGURES]
+    if not (is_measured := figures or spectrum or not outputs):
+        unused = {"bias": bias, "quality": quality, "noise": noise, "contact": contact, "bin_width": bin_width}
+        reason = "on the hits. For a spectrum, also write a figure or --spectrum"
+        options.warn_of_unused(reason, **unused, diffusion=diffusion)
     pieces = ssdcore.studies.stream_hits(detector, chosen, count, seed, keep=windows, scheduler=scheduler)  # type: ignore[arg-type]
     lines, measured = [], None
     with ExitStack() as stack:
@@ -79,8 +83,8 @@ def command(
                 [f"{rows:,} hits in {events:,} events from {count:,} decays of {chosen.label}", f"seed: {piece.seed}"]
             )
 
-        if figures or spectrum or not outputs:
-            fields = measuring(file, settings, bias, quality, ideal)
+        if is_measured:
+            fields = measuring(file, settings, bias, quality, ideal, contact=contact, diffusion=diffusion)
             measured = ssdcore.studies.measure_spectrum(
                 fields, written(), noise=noise, width=bin_width, contact_id=contact, diffusion=diffusion
             )

@@ -18,12 +18,15 @@ from ssdcore.cli.options import (
     parse_plane,
     solved_fields,
     warn_if_undepleted,
+    warn_of_unused,
 )
 from ssdcore.formats.parsing.names import suggestion
 from ssdcore.formats.parsing.number_lists import parse_numbers
 from ssdcore.runtime.memory import check_memory
 
 _QUANTITIES = "drift_time (the default), hole_time, electron_time, peak_time, pulse_length, a_over_e, collected"
+_FRACTIONS = "0.1,0.9"
+_OF_A_CONTACT = "peak_time", "pulse_length", "a_over_e", "collected"
 
 
 def _pair(text: str, flag: str, form: str) -> tuple[float, float]:
@@ -50,7 +53,7 @@ def command(
     ] = None,
     plane: Annotated[str | None, typer.Option(metavar="AXIS=VALUE", help="Such as phi=45 or z=20.")] = None,
     spacing: Annotated[float | None, typer.Option(metavar="MM", help="Between points; 0.5 in an .lh5.")] = None,
-    fractions: Annotated[str, typer.Option(metavar="LOW,HIGH", help="Of the pulse length.")] = "0.1,0.9",
+    fractions: Annotated[str, typer.Option(metavar="LOW,HIGH", help="Of the pulse length.")] = _FRACTIONS,
     contact: Annotated[int | None, typer.Option(metavar="ID", help="By default, the one that sees all.")] = None,
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="Of the map in an .lh5; the detector's.")] = None,
     bias: Bias = None,
@@ -70,6 +73,9 @@ def command(
         raise ValueError("An .lh5 holds drift times along two crystal axes. For other maps write a .npz or a .csv.")
     if (suffix == ".init" and plane) or (suffix != ".init" and size):
         raise ValueError("An .init is a mesh in 3D: it alone takes --size, and it takes no --plane.")
+    key = (quantity or "drift_time").replace("-", "_")
+    warn_of_unused("except on --quantity pulse_length", fractions=fractions != _FRACTIONS and key != "pulse_length")
+    warn_of_unused("except in an .lh5", name=None if suffix == ".lh5" else name)
     if suffix == ".init":
         request, widths = _mesh_request(quantity, contact), _pair(size, "--size", "X,Y in mm") if size else None
         warn_if_undepleted(fields := solved_fields(file, settings, bias, quality))
@@ -91,8 +97,10 @@ def command(
     if contact is not None:
         fields.detector.contact_index(contact)
     known = {each.key: each for each in (*maps, *ssdcore.studies.quantities(fields.detector))}
-    if (shown := known.get((quantity or "drift_time").replace("-", "_"))) is None:
+    if (shown := known.get(key)) is None:
         raise ValueError(f"There is no quantity {quantity!r}. {suggestion(str(quantity), known)}")
+    if key not in _OF_A_CONTACT:
+        warn_of_unused(f"on the quantity {key}", contact=contact)
     cut_along = asked or ssdcore.studies.natural_plane(fields.detector)
     if spacing:
         left, right, bottom, top = ssdcore.studies.whole_window(fields.detector, cut_along)

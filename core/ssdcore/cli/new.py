@@ -6,7 +6,7 @@ import typer
 
 import ssdcore
 from ssdcore.cli.console import print_file
-from ssdcore.cli.options import Settings, parse_settings
+from ssdcore.cli.options import Settings, parse_settings, warn_of_unused
 
 
 def command(
@@ -20,5 +20,6 @@ def command(
     if kind is not None:
         print_file(ssdcore.formats.new_detector(kind.lower(), parse_settings(settings), doping, bias, name))
         return
+    warn_of_unused("without a kind", set=settings or None, doping=doping, bias=bias, name=name)
     for key, each in ssdcore.formats.DETECTOR_KINDS.items():
         print(f"{key}: " + ", ".join(f"{d.name}={d.value:g} {d.unit}".rstrip() for d in each.dimensions))

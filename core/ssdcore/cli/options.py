@@ -144,6 +144,26 @@ def warn_if_undepleted(fields: "Fields") -> None:
         warnings.warn(f"The detector is not fully depleted at {fields.bias:g} V.", stacklevel=1)
 
 
+def warn_of_unused(reason: str, **flags: Any) -> None:
+    """Names the flags that were given, and that this use of the command does not read. None or False is not given."""
+    given = [f"--{name.replace('_', '-')}" for name, value in flags.items() if value is not None and value is not False]
+    if given:
+        warnings.warn(f"{', '.join(given)} {'has' if len(given) == 1 else 'have'} no effect {reason}.", stacklevel=1)
+
+
+def warn_of_unused_physics(detector: "Detector", physics: Mapping[str, Any], is_one_deposit: bool = False) -> None:
+    simulation = detector.simulation.with_options(**physics)
+    if simulation.broadening:
+        reason = "with broadening, which drifts one carrier. For a cloud, give --no-broadening"
+        warn_of_unused(reason, carriers=(physics.get("carriers") or 1) > 1)
+    elif simulation.carriers == 1:
+        warn_of_unused(
+            "on a single carrier. Give --carriers or --broadening",
+            cloud_size=physics.get("cloud_size") or None,
+            repulsion=is_one_deposit and physics.get("repulsion"),
+        )
+
+
 def check_output(path: Path, suffixes: Sequence[str], detector: str | None = None, *others: Path | None) -> None:
     """Refuses, before any work is done, a file that could not be written or would replace an input.
 

@@ -34,6 +34,7 @@ def command(
     deposits = [parse_deposit(text) for text in at]
     fields = solved_fields(file, settings, bias, quality)
     options.warn_if_undepleted(fields)
+    options.warn_of_unused_physics(fields.detector, physics, len(deposits) == 1)
     event = ssdcore.simulate(
         fields,
         [deposit[:3] for deposit in deposits],

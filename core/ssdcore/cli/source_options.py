@@ -1,12 +1,12 @@
 """Arguments that the commands with a source share."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import ssdcore
-from ssdcore.cli.options import load_detector, solved_fields, warn_if_undepleted
+from ssdcore.cli.options import load_detector, solved_fields, warn_if_undepleted, warn_of_unused
 from ssdcore.formats.parsing.number_lists import parse_numbers
 
 if TYPE_CHECKING:
@@ -50,11 +50,13 @@ def chosen_source(
 
 
 def measuring(
-    file: str, settings: list[str] | None, bias: float | None, quality: str | None, is_ideal: bool
+    file: str, settings: list[str] | None, bias: float | None, quality: str | None, is_ideal: bool, **of_fields: Any
 ) -> "Fields | Detector":
+    """`of_fields` are further flags that only matter where fields are solved."""
     if is_ideal:
         if bias is not None:
             raise ValueError("With --ideal no fields are solved, so --bias has no effect. Leave one out.")
+        warn_of_unused("with --ideal, which solves no fields", quality=quality, **of_fields)
         return load_detector(file, settings)
     warn_if_undepleted(fields := solved_fields(file, settings, bias, quality))
     return fields

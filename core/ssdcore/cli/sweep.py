@@ -6,7 +6,7 @@ import numpy as np
 import typer
 
 import ssdcore
-from ssdcore.cli.options import Bias, File, Quality, Scheduler, Settings, parse_settings
+from ssdcore.cli.options import Bias, File, Quality, Scheduler, Settings, parse_settings, warn_of_unused
 from ssdcore.cli.studies import Outputs, by_name, check_outputs, finish
 from ssdcore.formats.parsing.number_lists import numbers_in
 
@@ -51,6 +51,12 @@ def command(
     values = {
         name: _values(ssdcore.studies.sweep_variable(template, name), text) for name, text in by_name(vary).items()
     }
+    varied = {name.lower() for name in values}
+    is_file_parameter = any(each.name.lower() == "bias" for each in template.reading.parameters)
+    warn_of_unused("while the bias is varied", bias=bias if "bias" in varied and not is_file_parameter else None)
+    warn_of_unused(
+        "on a parameter that is varied", set=any(name.lower() in varied for name in parse_settings(settings))
+    )
     sweep = ssdcore.studies.sweep_parameters(template, values, bias, quality or "normal", scheduler)
     if (sweep.states == ssdcore.studies.INVALID).all():
         raise ValueError(f"No point of the sweep is valid. The first says: {sweep.messages.flat[0]}")

@@ -9,10 +9,11 @@ import typer
 
 import ssdcore
 from ssdcore.cli import options
-from ssdcore.cli.event_output import Unit, check_pulse_output, write_event
+from ssdcore.cli.event_output import check_pulse_output, write_event
 from ssdcore.cli.options import Bias, File, Quality, Settings, solved_fields
 from ssdcore.cli.studies import check_outputs, finish
 from ssdcore.formats.parsing.number_lists import parse_numbers
+from ssdcore.readout.charge_units import signal_unit
 
 
 @options.with_physics_flags
@@ -46,10 +47,14 @@ def command(
     ] = None,
     quality: Quality = None,
     settings: Settings = None,
-    unit: Unit = "keV",
+    unit: Annotated[
+        str | None,
+        typer.Option("--unit", metavar="UNIT", help="keV, fC, or uA for the current. A scan's default is uA."),
+    ] = None,
     shaped: Annotated[bool, typer.Option("--shaped", help="Write the output of the file's shaper.")] = False,
 ) -> None:
     """Send a particle or a laser through the detector and write its pulses, or scan it across."""
+    unit = signal_unit(unit or ("keV" if scan_to is None else "uA"))
     if scan_to is None:
         if points is not None or contact is not None:
             raise ValueError("--points and --contact go with --scan-to.")
@@ -72,9 +77,12 @@ def command(
         steps=steps,
     )
     fields = solved_fields(file, settings, bias, quality)
+    options.warn_of_unused_physics(fields.detector, physics)
     if last:
         count = 41 if points is None else points
-        scan = ssdcore.studies.scan_track(fields, beam, first, last, axis, count, contact, electronics, seed, **physics)
+        scan = ssdcore.studies.scan_track(
+            fields, beam, first, last, axis, count, contact, electronics, seed, unit=unit, **physics
+        )
         finish(scan, [output], lambda: ssdcore.plots.track_scan_figure(scan))
         return
     options.warn_if_undepleted(fields)

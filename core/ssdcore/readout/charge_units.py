@@ -4,6 +4,14 @@ from ssdcore.model.detector import Detector
 
 _ELEMENTARY_CHARGE = 1.602176634e-4
 """fC"""
+_UNITS = {"kev": "keV", "fc": "fC", "ua": "uA", "μa": "uA"}
+
+
+def signal_unit(unit: str) -> str:
+    """From any letter case: keV or fC for the charge, or uA for the current."""
+    if unit.casefold() not in _UNITS:
+        raise ValueError(f"The unit is keV, fC or uA, not {unit!r}.")
+    return _UNITS[unit.casefold()]
 
 
 def femtocoulombs_per_kev(detector: Detector) -> float:

@@ -23,17 +23,18 @@ _WAYS = {
     "From the edge, along z": (1, 2, -1),
 }
 """The axis of the tracks, that of the scan, and the side that they come from."""
+_UNITS = {"Current in µA": "uA", "Charge in fC": "fC", "Charge in keV": "keV"}
 
 
-def _scan(fields: "Fields", *arguments: Any) -> Outcome:
-    scan = ssdcore.studies.scan_track(fields, *arguments)
+def _scan(fields: "Fields", unit: str, *arguments: Any) -> Outcome:
+    scan = ssdcore.studies.scan_track(fields, *arguments, unit=unit)
     return Outcome(scan, ssdcore.plots.track_scan_chart(scan), draw=partial(ssdcore.plots.track_scan_figure, scan))
 
 
 class ScanPage(StudyPage):
     title = verb = "Scan"
     doing = "Scanning"
-    hint = "Move a laser or a particle across the detector. The exported figure has the map of the current."
+    hint = "Move a laser or a particle across the detector. The exported figure has the map of the pulses."
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -48,14 +49,15 @@ class ScanPage(StudyPage):
         self.contact = ContactChoice(state, "What collects most")
         self.electronics = QCheckBox("Electronics")
         self.electronics.setToolTip("Take the currents after the file's electronics")
+        self.unit = choice(list(_UNITS), "What the pulses and their map show", 8)
         self.form.addRow(self.beam)
         self.form.addRow("Scan", self.way)
         self.form.addRow("From, to (mm)", row(self.first, self.last))
         self.form.addRow("Direction", row(self.direction, self.points))
-        self.form.addRow("Contact", row(self.contact, self.electronics))
+        self.form.addRow("Contact", row(self.contact, self.unit, self.electronics))
         self.way.activated.connect(self._fill)
         self.watch(self.beam.changed, self.points.valueChanged, self.contact.activated, self.electronics.toggled)
-        self.watch(self.first.textChanged, self.last.textChanged, self.direction.textChanged)
+        self.watch(self.first.textChanged, self.last.textChanged, self.direction.textChanged, self.unit.activated)
 
     def _fill(self) -> None:
         if self.state.detector is None:
@@ -79,11 +81,11 @@ class ScanPage(StudyPage):
 
     def inputs(self) -> object:
         texts = self.first.text(), self.last.text(), self.direction.text()
-        return self.state.solver.request, self.beam.values, texts, self._choices()
+        return self.state.solver.request, self.beam.values, texts, self._choices(), self.unit.currentText()
 
     def work(self) -> Callable[[], Outcome]:
         if (fields := self.state.fields) is None:
             raise ValueError("A scan needs solved fields that are up to date.")
         boxes = {"The first start": self.first, "The last start": self.last, "The direction": self.direction}
         vectors = [three_numbers(box.text(), name) for name, box in boxes.items()]
-        return partial(_scan, fields, self.beam.beam(), *vectors, *self._choices())
+        return partial(_scan, fields, _UNITS[self.unit.currentText()], self.beam.beam(), *vectors, *self._choices())

@@ -41,9 +41,11 @@ def test_a_scan_from_the_edge(ui):
     ui.choose(page.way, "From the edge")
     ui.type_into(page.beam.length, 1000)
     ui.type_into(page.points, 5)
+    ui.choose(page.unit, "Charge in keV")
     ui.click(page.run)
     ui.settle()
     assert page.outcome.result.deposited == pytest.approx([0, 100, 100, 100, 0], abs=0.01)
+    assert np.abs(page.outcome.result.shown.map[:, -1]) == pytest.approx([0, 100, 100, 100, 0], abs=0.1)
     page.direction.setText("0, 1")
     ui.click(page.run)
     assert "three numbers" in page.view.veil.freshness.reason

@@ -4,14 +4,14 @@ import math
 import os
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ssdcore.formats.results.reports import write_table
 from ssdcore.model.detector import Detector
-from ssdcore.readout.charge_units import femtocoulombs_per_kev
+from ssdcore.readout.charge_units import femtocoulombs_per_kev, signal_unit
 from ssdcore.readout.electronics import digitise, settling_time
 from ssdcore.readout.pulse_shape import current
 from ssdcore.runtime.arrays import Array, as_points
@@ -26,6 +26,14 @@ if TYPE_CHECKING:
 _MOST_POINTS, _MOST_VALUES = 10_000, 10**8
 _PROMPT = 0.03
 """The prompt current is the mean over this part of the usual drift time."""
+
+
+class Shown(NamedTuple):
+    charges: dict[int, Array]
+    prompt: Array
+    map: Array
+    charge_unit: str
+    current_unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,22 @@ class TrackScan:
     contact_id: int
     """The one whose map is shown."""
     notes: tuple[str, ...]
+    signals: dict[int, Array]
+    """(starts, samples), in fC. The currents are their slopes."""
+    unit: str = "uA"
+    """Of the map in tables and figures: the current in uA, or the charge in fC or keV."""
+
+    @property
+    def shown(self) -> Shown:
+        """The figures in the `unit` that was asked for."""
+        key, is_energy = self.contact_id, self.unit == "keV"
+        factor = 1 / femtocoulombs_per_kev(self.detector) if is_energy else 1.0
+        return Shown(
+            {each: factor * values for each, values in self.charges.items()},
+            factor * self.prompt[key],
+            self.currents[key] if self.unit == "uA" else factor * self.signals[key],
+            *(("keV", "keV/ns") if is_energy else ("fC", "uA")),
+        )
 
     @property
     def axis(self) -> tuple[str, Array]:
@@ -56,7 +80,8 @@ class TrackScan:
         return "distance", np.linalg.norm(self.starts - self.starts[0], axis=1)
 
     def summary(self) -> str:
-        (name, places), charge = self.axis, self.charges[self.contact_id]
+        (name, places), shown = self.axis, self.shown
+        charge = shown.charges[self.contact_id]
         best, label = (
             np.abs(charge).argmax(),
             self.detector.contacts[self.detector.contact_index(self.contact_id)].label,
@@ -65,16 +90,17 @@ class TrackScan:
             f"{self.beam.words(self.detector)}\n"
             f"{len(places)} tracks, {name} from {places[0]:.4g} to {places[-1]:.4g} mm\n"
             f"deposited: {self.deposited.min():.4g} to {self.deposited.max():.4g} keV\n"
-            f"{label}: at most {charge[best]:.4g} fC, at {name} = {places[best]:.4g} mm"
+            f"{label}: at most {charge[best]:.4g} {shown.charge_unit}, at {name} = {places[best]:.4g} mm"
         )
 
     def write_csv(self, path: str | os.PathLike[str]) -> None:
         """After the charges comes the map: a column for each time."""
         columns = dict(zip(("x_mm", "y_mm", "z_mm"), self.starts.T, strict=True)) | {"deposited_keV": self.deposited}
-        columns |= {f"charge_{key}_fC": values for key, values in self.charges.items()}
-        columns[f"prompt_{self.contact_id}_uA"] = self.prompt[self.contact_id]
-        rows = zip(self.time, self.currents[self.contact_id].T, strict=True)
-        write_table(path, columns | {f"current_{self.contact_id}_uA_at_{time:.8g}_ns": row for time, row in rows})
+        shown, quantity = self.shown, "current" if self.unit == "uA" else "charge"
+        columns |= {f"charge_{key}_{shown.charge_unit}": values for key, values in shown.charges.items()}
+        columns[f"prompt_{self.contact_id}_{shown.current_unit.replace('/', '_per_')}"] = shown.prompt
+        stem, rows = f"{quantity}_{self.contact_id}_{self.unit}", zip(self.time, shown.map.T, strict=True)
+        write_table(path, columns | {f"{stem}_at_{time:.8g}_ns": row for time, row in rows})
 
 
 def scan_track(
@@ -89,14 +115,17 @@ def scan_track(
     seed: int | None = None,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
+    *,
+    unit: str = "uA",
     **physics: Any,
 ) -> TrackScan:
     """So many parallel tracks, which start from `first` to `last`. `physics` are the options of `simulate`.
 
     The map is of the contact that collects most, unless one is named. With `electronics`, the currents are the slopes
-    of the recorded pulses.
+    of the recorded pulses. With the `unit` fC or keV, tables and figures map the charge in place of the current.
     """
     detector, factor = detector_of(fields), femtocoulombs_per_kev(detector_of(fields))
+    unit = signal_unit(unit)
     options = resolve_simulation(detector, physics.pop("simulation", None), **physics)
     if not (isinstance(points, Integral) and 2 <= points <= _MOST_POINTS):
         raise ValueError(f"A scan has 2 to {_MOST_POINTS:,} points, not {points!r}.")
@@ -151,4 +180,6 @@ def scan_track(
         if contact_id is None
         else contact_id,
         notes=tuple(notes),
+        signals={key: filled(rows) for key, rows in signals.items()},
+        unit=unit,
     )
