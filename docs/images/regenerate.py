@@ -1,4 +1,4 @@
-"""Takes the manual's pictures anew: `python docs/images/regenerate.py [tour] [tasks] [spectrum] [gallery]`."""
+"""Takes the manual's pictures anew: `python docs/images/regenerate.py [tour] [tasks] [source] [spectrum] [gallery]`."""
 
 import os
 import sys
@@ -105,6 +105,20 @@ def tasks(ui):
     ui.editor.bring_forward()
 
 
+def source(ui):
+    from ssdgui.panels.source.panel import SourcePanel
+
+    panel = ui.window.panel(SourcePanel)
+    ui.window.set_theme("light")
+    ui.state.quality = "normal"
+    ui.open("inverted_coax")
+    panel.bring_forward()
+    ui.settle()
+    ui.type_into(panel.form.typed, "Th-228")
+    shoot(ui, "source")
+    ui.editor.bring_forward()
+
+
 def spectrum(_):
     from ssdcore.cli import main
 
@@ -144,7 +158,7 @@ def main(parts):
 
     ui = Driver()
     ui.window.set_theme("light")
-    for part in (tour, tasks, spectrum, gallery):
+    for part in (tour, tasks, source, spectrum, gallery):
         if part.__name__ in parts:
             part(ui)
     ui.close()
@@ -154,4 +168,4 @@ def main(parts):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
         os.environ["SSDGUI_HOME"] = home
-        main(sys.argv[1:] or ["tour", "tasks", "spectrum", "gallery"])
+        main(sys.argv[1:] or ["tour", "tasks", "source", "spectrum", "gallery"])

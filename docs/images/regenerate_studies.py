@@ -1,4 +1,4 @@
-"""Redraws the pictures of studies.md by running its Python blocks: `python docs/images/regenerate_studies.py`."""
+"""Redraws the pictures of studies.md by running its examples: `python docs/images/regenerate_studies.py`."""
 
 import contextlib
 import re
@@ -7,10 +7,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from ssdcore.plots.chart import chart_figure
-from ssdcore.plots.design import cut_chart
+from ssdcore.cli import main
 from ssdcore.plots.pulse_fits import location_figure
-from ssdcore.studies.design.cutting import cut_crystal
 
 HERE = Path(__file__).resolve().parent
 
@@ -26,12 +24,11 @@ def keep(name, sources, columns=1, width=760):
 
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    names = {}
-    for block in re.findall(
-        r"```python\n(.*?)```", (HERE.parent / "studies.md").read_text(encoding="utf-8"), re.DOTALL
-    ):
+    names, page = {}, (HERE.parent / "studies.md").read_text(encoding="utf-8")
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(block, names)
-    chart_figure(cut_chart(cut_crystal(names["worked"], None, None, 2500, 15))).savefig("cut.png", dpi=150)
+    _, command, file, *flags = re.search(r"^ssdcore cut .*", page, re.MULTILINE)[0].split()
+    main([command, str(HERE.parents[1] / file), *flags])
     location_figure(names["location"]).savefig("location.png", dpi=150)
     keep("cut.png", ["cut.png"], width=520)
     keep("location.png", ["location.png"])
