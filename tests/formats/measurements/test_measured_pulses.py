@@ -213,3 +213,9 @@ def test_a_baseline_comes_from_any_row_and_channel_with_its_gain(tmp_path):
     with pytest.raises(ssdcore.ConfigError, match="time_unit"):
         electronics(tmp_path, "{response: {file: scope.csv}}")
     assert electronics(tmp_path, "{response: {file: scope.csv, time_unit: s}}")[0].response.dt == pytest.approx(4)
+
+
+def test_hundreds_of_columns_are_read_but_not_all_named(tmp_path):
+    rows = ["time_ns," + ",".join(f"p{n}" for n in range(200)), *(f"{t}" + f",{t}.5" * 200 for t in range(4))]
+    recording = PulseFile(written(tmp_path, "\n".join(rows))).read()
+    assert len(recording.signals) == 200 and recording.reading.endswith("3 from p2, …, 200 from p199")

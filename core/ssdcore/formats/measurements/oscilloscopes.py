@@ -23,6 +23,7 @@ from ssdcore.formats.parsing.names import fold
 from ssdcore.formats.parsing.units import nanoseconds, time_unit
 from ssdcore.runtime.arrays import Array
 
+_MOST_NAMED = 40
 _TIME = re.compile(r"t|x|x-axis|(?:relative |rel\. )?time|times|zeit|temps|tiempo|tempo|tijd|seconds?")
 _INDEX = re.compile(r"|#|[in]|n[or]\.?|index|idx|row|samples?|sample[ _]?(?:n[or]\.?|number|index)|points?|unnamed: 0")
 _NO_SIGNAL = re.compile(r"temp|flag|status|stamp|date|event|trig|run\b|err|sigma|quality|comment|note|remark|^id$")
@@ -237,6 +238,7 @@ class TextPulses:
             signals, units = {key: _VOLTS[units[key] or ""] * signals[key] for key in signals}, {1: "V"}
         if is_assumed:
             doubts = [*doubts, f"No unit of time is named, so ns is assumed. {_NAME_THE_UNIT}"]
-        sources = ", ".join(f"{key} from {each.name or f'column {each.place + 1}'}" for key, each in columns.items())
+        names = [f"{key} from {each.name or f'column {each.place + 1}'}" for key, each in columns.items()]
+        sources = ", ".join(names if len(names) <= _MOST_NAMED else [*names[:3], "…", names[-1]])
         reading = ", ".join(filter(None, (self._maker, words, f"signal {sources}")))
         return Recording(time, signals, next(iter(units.values())), reading, tuple(doubts))

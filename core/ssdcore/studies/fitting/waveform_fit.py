@@ -166,7 +166,7 @@ def _events(
     events = _collected(fields, contact_id, everywhere, (0.9 * energy, math.inf), most)
     if not len(events.positions):
         raise ValueError(f"Contact {contact_id} collects from nowhere in the crystal. Check the contact and the bias.")
-    doubt = "Neither a deposit nor a source is given, so single sites fill the crystal. Only the decay is free of that."
+    doubt = "Without a deposit or a source, single sites fill the crystal. All results but the decay depend on that."
     return events, f"{len(events.positions)} single sites throughout the crystal", [doubt]
 
 
