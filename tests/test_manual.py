@@ -7,6 +7,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+import yaml
 
 import ssdcore
 from ssdcore.cli import main
@@ -33,10 +34,38 @@ def text_of(page):
 )
 def test_a_pages_python_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks, names = re.findall(r"^```python\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL), {}
+    blocks, names = blocks_of("python", page), {}
     assert blocks
     for block in blocks:
         exec(compile(block, page.name, "exec"), names)
+
+
+def blocks_of(kind, page):
+    return re.findall(rf"^```{kind}\n(.*?)^```", text_of(page), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.filterwarnings("error::ssdcore.ConfigWarning")
+@pytest.mark.parametrize("block", [block for page in PAGES for block in blocks_of("yaml", page)], ids=lambda b: b[:20])
+def test_yaml_loads_as_part_of_a_detector(block, tmp_path):
+    whole, part = yaml.safe_load(ssdcore.formats.dump_detector(ssdcore.load("planar"))), yaml.safe_load(block)
+    (detector,) = whole["detectors"]
+    if isinstance(part, list):
+        detector["contacts"] = [detector["contacts"][1] | {"id": 1}, *part]
+    elif part.keys() & {"charge_trapping_model", "impurity_uncertainty"}:
+        detector["semiconductor"] |= part
+    else:
+        whole |= part
+    (tmp_path / "step.csv").write_text("time_ns,step\n0,0\n4,0.5\n8,1\n")
+    (tmp_path / "quiet.csv").write_text("0.1\n-0.1\n0.2\n")
+    assert ssdcore.formats.load_text(yaml.safe_dump(whole), tmp_path / "whole.yaml").contacts
+
+
+def test_the_sample_hits_lie_in_the_detector_that_the_first_task_makes(capsys):
+    (line,) = re.findall(r"^ssdcore (new .*) >", text_of(TOP / "docs/own-detector.md"), re.MULTILINE)
+    assert main(line.split()) == 0
+    (table,) = blocks_of("text", TOP / "docs/geant4-hits.md")
+    points = [[float(cell) for cell in row.split(",")[1:4]] for row in table.splitlines()[1:]]
+    assert ssdcore.formats.load_text(capsys.readouterr().out).contains(points).all()
 
 
 COMMAND = re.compile(rf"^ssdcore (?!batch)(\w+ (?:{'|'.join(example_names())}) .*-o \S+)$", re.MULTILINE)
