@@ -20,7 +20,7 @@ import platformdirs
 from numba.extending import intrinsic
 
 from ssdcore.runtime.second_core import note_missing_kernel
-from ssdcore.runtime.shortcuts import linking_compiler, load_without_the_compiler
+from ssdcore.runtime.shortcuts import load_without_the_compiler, quick_compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -86,7 +86,9 @@ def has_internals() -> bool:
             and list(inspect.signature(probe.get_call_template).parameters) == ["args", "kws"]
             and callable(probe.enable_caching)
             and callable(numba.types.unliteral)
-            and callable(linking_compiler())
+            and callable(quick_compiler(True, True))
+            and callable(numba.core.types.functions.BaseFunction.get_call_type)
+            and hasattr(numba.float64, "_code")
             and callable(numba.core.runtime.rtsys.initialize)
         )
     except Exception:
@@ -108,8 +110,8 @@ def _caching_in(folder: Path) -> Iterator[None]:
 
 def _tuned(function: Function, folder: Path, **options: Any) -> Function:
     options["no_cfunc_wrapper"] = True
-    if options.get("no_cpython_wrapper"):
-        options["pipeline_class"] = linking_compiler()
+    options.setdefault("forceinline", False)  # or it is inherited from whichever caller is compiled first
+    options["pipeline_class"] = quick_compiler("_nrt" in options, "no_cpython_wrapper" in options)
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     _ignore_literals(compiled)
     if options.get("no_cpython_wrapper"):
