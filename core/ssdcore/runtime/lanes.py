@@ -4,8 +4,8 @@ They are LLVM's vectors, so they need no loop that a compiler might fail to vect
 registers that the processor has: one with AVX-512, two with AVX2, four with SSE or NEON. Every lane goes through the
 same instructions, so a result depends neither on its lane nor on the others.
 
-Lanes hold float32, float64 or int32, or the flags that a comparison gives. Both sides of an operator must be of one
-kind, but a plain number stands for itself in every lane.
+Lanes hold float32, float64, int32 or uint64, or the flags that a comparison gives. Both sides of an operator must be of
+one kind, but a plain number stands for itself in every lane.
 """
 
 import operator
@@ -14,6 +14,8 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
+from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
@@ -21,11 +23,16 @@ Lanes = Any
 
 _INDEX = ir.IntType(32)
 _ELEMENTS = {"float32": ir.FloatType(), "float64": ir.DoubleType(), "int32": _INDEX, "bool": ir.IntType(1)}
+_ELEMENTS["uint64"] = ir.IntType(64)
+_TUPLE: Any = numba.types.BaseTuple
+_PLAIN = numba.types.Number, numba.types.Boolean
 _FUSE = ("contract",)
 """The only licence that these sums get. numba would otherwise allow approximate division."""
 
 
-class _LanesType(numba.types.Type):
+class LanesType(numba.types.Type):
+    """What numba knows of lanes."""
+
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(name=f"lanes({dtype})")
@@ -34,22 +41,26 @@ class _LanesType(numba.types.Type):
     def vector(self) -> Any:
         return ir.VectorType(_ELEMENTS[str(self.dtype)], LANES)
 
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return numba.core.typeconv.Conversion.unsafe if isinstance(other, _PLAIN) else None
 
-@register_model(_LanesType)
+
+@register_model(LanesType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
+    def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, kind.vector)
 
 
-_FLOATS, _INTEGERS, _FLAGS = (_LanesType(kind) for kind in (numba.float32, numba.int32, numba.boolean))
+_FLOATS, _DOUBLES, _INTEGERS, _FLAGS = map(LanesType, (numba.float32, numba.float64, numba.int32, numba.boolean))
 
 
 def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _LanesType) -> Any:
-    if isinstance(given, _LanesType):
+def spread(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+    """The code that puts a plain number into every lane."""
+    if isinstance(given, LanesType):
         return value
     one = context.cast(builder, value, given, kind.dtype)
     vector = builder.insert_element(ir.Constant(kind.vector, ir.Undefined), one, _INDEX(0))
@@ -58,8 +69,8 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, kind: _LanesType
 
 def _common(*kinds: Any) -> Any:
     """The one kind of lanes among these and plain numbers, or None."""
-    found = {kind for kind in kinds if not isinstance(kind, numba.types.Number)}
-    return kind if len(found) == 1 and isinstance(kind := found.pop(), _LanesType) else None
+    found = {kind for kind in kinds if not isinstance(kind, _PLAIN)}
+    return kind if len(found) == 1 and isinstance(kind := found.pop(), LanesType) else None
 
 
 def _operator(functions: tuple[Callable[..., Any], ...], on_floats: str, on_integers: str, sign: str = "") -> None:
@@ -69,7 +80,7 @@ def _operator(functions: tuple[Callable[..., Any], ...], on_floats: str, on_inte
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kind = _common(*signature.args)
-        values = [_spread(context, builder, *each, kind) for each in zip(arguments, signature.args, strict=True)]
+        values = [spread(context, builder, *each, kind) for each in zip(arguments, signature.args, strict=True)]
         leading = [sign] if sign else []
         if isinstance(kind.dtype, numba.types.Float):
             return getattr(builder, on_floats)(*leading, *values, flags=_FUSE)
@@ -77,18 +88,26 @@ def _operator(functions: tuple[Callable[..., Any], ...], on_floats: str, on_inte
 
     for function in functions:
         type_callable(function)(lambda _: typer)
-        for sides in (_LanesType, _LanesType), (_LanesType, numba.types.Number), (numba.types.Number, _LanesType):
-            lower_builtin(function, *sides)(generate)
+        for other in LanesType, *_PLAIN:
+            for sides in {(LanesType, other), (other, LanesType)}:
+                lower_builtin(function, *sides)(generate)
 
 
 _operator((operator.add, operator.iadd), "fadd", "add")
-_operator((operator.sub,), "fsub", "sub")
+_operator((operator.sub, operator.isub), "fsub", "sub")
 _operator((operator.mul,), "fmul", "mul")
 _operator((operator.truediv,), "fdiv", "")
-_operator((operator.and_,), "", "and_")
-_operator((operator.rshift,), "", "ashr")
+_operator((operator.and_, operator.iand), "", "and_")
+_operator((operator.or_, operator.ior), "", "or_")
+_operator((operator.xor,), "", "xor")
+_operator((operator.rshift,), "", "lshr")
 _operator((operator.lt,), "fcmp_ordered", "icmp_signed", "<")
 _operator((operator.gt,), "fcmp_ordered", "icmp_signed", ">")
+_operator((operator.eq,), "fcmp_ordered", "icmp_signed", "==")
+type_callable(operator.invert)(lambda _: lambda flags: flags if flags == _FLAGS else None)
+lower_builtin(operator.invert, LanesType)(
+    lambda context, builder, signature, values: builder.xor(values[0], ir.Constant(_FLAGS.vector, [1] * LANES))
+)
 
 
 def _operation(typer: Callable[..., Any]) -> Any:
@@ -112,7 +131,7 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 @_operation
 def load(_: Any, array: Any, start: Any) -> Any:
     """`LANES` numbers of a contiguous array, from this flat index on. Nothing checks the bounds."""
-    kind = _LanesType(array.dtype)
+    kind = LanesType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, values[0], values[1], kind.vector), align=4)
@@ -127,7 +146,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, values[0], values[1], lanes.vector), align=4)
 
-    return numba.void(array, numba.int64, _LanesType(array.dtype)), generate
+    return numba.void(array, numba.int64, LanesType(array.dtype)), generate
 
 
 def _each_lane(context: Any, builder: Any, array: Any, values: Any, width: int, target: Any) -> list[Any]:
@@ -142,7 +161,7 @@ def _each_lane(context: Any, builder: Any, array: Any, values: Any, width: int, 
 @_operation
 def gather(_: Any, array: Any, indices: Any, start: Any) -> Any:
     """For each lane, the element `start + index` of a contiguous array."""
-    kind = _LanesType(array.dtype)
+    kind = LanesType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = ir.Constant(kind.vector, ir.Undefined)
@@ -160,7 +179,7 @@ def gather_four(_: Any, array: Any, indices: Any, start: Any, width: Any) -> Any
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         table, index, first, step = values
-        scaled = builder.mul(index, _spread(context, builder, step, numba.int64, _INTEGERS))
+        scaled = builder.mul(index, spread(context, builder, step, numba.int64, _INTEGERS))
         rows = _each_lane(context, builder, array, (table, scaled, first), 1, ir.VectorType(ir.FloatType(), 4))
         while len(rows) > 4:  # every fourth lane's row goes into one vector
             order = list(range(2 * rows[0].type.count))
@@ -177,22 +196,35 @@ def gather_four(_: Any, array: Any, indices: Any, start: Any, width: Any) -> Any
     return result(array, _INTEGERS, numba.int64, numba.int64), generate
 
 
+def _parts(builder: Any, value: Any, kind: Any) -> list[tuple[Any, Any]]:
+    """Each member of a tuple with its type, or else the value itself."""
+    if isinstance(kind, _TUPLE):
+        return list(zip(cgutils.unpack_tuple(builder, value), kind, strict=True))
+    return [(value, kind)]
+
+
 @_operation
 def where(_: Any, flags: Any, chosen: Any, otherwise: Any) -> Any:
-    """As NumPy's. Two plain numbers give float32."""
-    kind = _common(chosen, otherwise) or _FLOATS
+    """As NumPy's, also for two tuples. Two plain numbers give float32."""
+    is_tuple = isinstance(chosen, _TUPLE)
+    kind = (_common(*chosen, *otherwise) if is_tuple else _common(chosen, otherwise)) or _FLOATS
+    result = numba.types.UniTuple(kind, len(chosen)) if is_tuple else kind
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sides = zip(values[1:], signature.args[1:], strict=True)
-        return builder.select(values[0], *(_spread(context, builder, *side, kind) for side in sides))
+        sides = (_parts(builder, *side) for side in zip(values[1:], signature.args[1:], strict=True))
+        parts = [
+            builder.select(values[0], *(spread(context, builder, value, given, kind) for value, given in pair))
+            for pair in zip(*sides, strict=True)
+        ]
+        return context.make_tuple(builder, result, parts) if is_tuple else parts[0]
 
-    return kind(_FLAGS, chosen, otherwise), generate
+    return result(_FLAGS, chosen, otherwise), generate
 
 
 def _extreme(sign: str) -> Any:
     def typer(_: Any, lanes: Any, bound: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            other = _spread(context, builder, values[1], bound, lanes)
+            other = spread(context, builder, values[1], bound, lanes)
             compare = builder.icmp_signed if lanes == _INTEGERS else builder.fcmp_ordered
             return builder.select(compare(sign, values[0], other), values[0], other)
 
@@ -202,22 +234,63 @@ def _extreme(sign: str) -> Any:
 
 
 def _unary(name: str, result: Any, emit: Callable[[Any, Any], Any]) -> Any:
+    """An operation on lanes, or on each member of a tuple of them."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [emit(builder, part) for part, _ in _parts(builder, values[0], signature.args[0])]
+        return context.make_tuple(builder, signature.return_type, parts) if len(parts) > 1 else parts[0]
+
     def typer(_: Any, lanes: Any) -> Any:
-        return (result or lanes)(lanes), lambda context, builder, signature, values: emit(builder, values[0])
+        if isinstance(lanes, _TUPLE):
+            return numba.types.UniTuple(result or lanes[0], len(lanes))(lanes), generate
+        return (result or lanes)(lanes), generate
 
     typer.__name__ = name
     return _operation(typer)
 
 
-def _sum(builder: Any, vector: Any) -> Any:
+def _folded(builder: Any, vector: Any, is_sum: bool) -> Any:
+    """The sum of the lanes, or else the greatest."""
     while (half := vector.type.count // 2) > 0:
-        halves = (_shuffled(builder, vector, vector, list(range(start, start + half))) for start in (0, half))
-        vector = builder.fadd(*halves, flags=_FUSE)
-    return builder.extract_element(vector, _INDEX(0))
+        low, high = (_shuffled(builder, vector, vector, list(range(start, start + half))) for start in (0, half))
+        is_greater = builder.fcmp_ordered(">", low, high)
+        vector = builder.fadd(low, high, flags=_FUSE) if is_sum else builder.select(is_greater, low, high)
+    return builder.fpext(builder.extract_element(vector, _INDEX(0)), ir.DoubleType())
 
 
 def _any(builder: Any, flags: Any) -> Any:
     return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(LANES)(0))
+
+
+class _Chosen(numba.types.SimpleIteratorType):
+    def __init__(self) -> None:
+        super().__init__("chosen lanes", numba.int64)
+
+
+@register_model(_Chosen)
+class _ChosenModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Chosen) -> None:
+        super().__init__(manager, kind, ir.IntType(LANES).as_pointer())
+
+
+@lower_builtin("iternext", _Chosen)
+@iternext_impl(RefType.UNTRACKED)
+def _next_chosen(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
+    bits = builder.load(values[0])
+    result.set_valid(builder.icmp_unsigned("!=", bits, bits.type(0)))
+    result.yield_(builder.zext(builder.cttz(bits, ir.IntType(1)(0)), ir.IntType(64)))
+    builder.store(builder.and_(bits, builder.sub(bits, bits.type(1))), values[0])
+
+
+@_operation
+def first_lanes(_: Any, count: Any) -> Any:
+    """Flags that are set in so many lanes, or in all."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        limit = spread(context, builder, values[0], numba.int64, _INTEGERS)
+        return builder.icmp_signed("<", ir.Constant(_INTEGERS.vector, list(range(LANES))), limit)
+
+    return _FLAGS(numba.int64), generate
 
 
 at_least, at_most = _extreme(">"), _extreme("<")
@@ -227,5 +300,15 @@ magnitude = _unary("magnitude", None, lambda builder, value: _call(builder, "fab
 truncated = _unary("truncated", _INTEGERS, lambda builder, value: builder.fptosi(value, _INTEGERS.vector))
 as_floats = _unary("as_floats", _FLOATS, lambda builder, value: builder.sitofp(value, _FLOATS.vector))
 as_bits = _unary("as_bits", _INTEGERS, lambda builder, value: builder.bitcast(value, _INTEGERS.vector))
-total = _unary("total", numba.float32, _sum)
+total = _unary("total", numba.float64, lambda builder, value: _folded(builder, value, True))
+greatest = _unary("greatest", numba.float64, lambda builder, value: _folded(builder, value, False))
 is_any = _unary("is_any", numba.boolean, _any)
+widened = _unary("widened", _DOUBLES, lambda builder, value: builder.fpext(value, _DOUBLES.vector))
+narrowed = _unary("narrowed", _FLOATS, lambda builder, value: builder.fptrunc(value, _FLOATS.vector))
+low_bits = _unary("low_bits", _INTEGERS, lambda builder, value: builder.trunc(value, _INTEGERS.vector))
+each = _unary(
+    "each",
+    _Chosen(),
+    lambda builder, flags: cgutils.alloca_once_value(builder, builder.bitcast(flags, ir.IntType(LANES))),
+)
+"""For a loop over the numbers of the lanes whose flag is set."""

@@ -11,41 +11,38 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from ssdcore.fields.evaluation.lookup import Tables, locate
+from ssdcore.fields.evaluation.lookup import Tables
 from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.columns import as_records, make_table
 from ssdcore.runtime.jit import inline_kernel, lean_kernel, uint64
 from ssdcore.runtime.lanes import LANES
 from ssdcore.runtime.monitor import checkpoint, raising_flag
+from ssdcore.runtime.references import by_reference
 from ssdcore.runtime.second_core import is_drift_compiling_elsewhere, wait_for_drift
 from ssdcore.transport.clouds.broadening import MATRICES, propagate_covariance
 from ssdcore.transport.clouds.carriers import release_carriers
 from ssdcore.transport.clouds.escape import SHARE, TIME, add_escaping
-from ssdcore.transport.clouds.repulsion import CLOUD_COLUMNS, SOURCE_ROWS, update_repulsion
+from ssdcore.transport.clouds.repulsion import CLOUD, update_repulsion
 from ssdcore.transport.clouds.settling import WATCH_TIME, end_if_settled
-from ssdcore.transport.drift.advancing import advance
+from ssdcore.transport.drift.advancing import Drift, advance, end_tracks
 from ssdcore.transport.drift.medium import Medium
-from ssdcore.transport.drift.motion import cell_sizes
 from ssdcore.transport.drift.random_streams import substream
 from ssdcore.transport.drift.records import (
     CARRIER,
     COLLECTED,
     ESCAPE,
     KNOT,
-    LANE,
     MOVING,
     NO_ROOM,
     THROUGH_LITHIUM,
     TIMEOUT,
     KernelSettings,
-    get,
+    carriers_in,
 )
-from ssdcore.transport.drift.stepping import add_knot
-from ssdcore.transport.drift.surfaces import length
-from ssdcore.transport.induction import READING_ROWS, add_induced_charge, read_weighting_potentials
+from ssdcore.transport.induction import READING, add_induced_charge, read_weighting_potentials
 from ssdcore.transport.lanes.cells import LaneGrid
 from ssdcore.transport.lanes.tables import LaneTables, lane_tables
-from ssdcore.transport.lanes.velocities import PROBE_ROWS
 
 ELECTRON_TIME, HOLE_TIME, UNCOLLECTED, FINAL_CHARGES = range(4)
 """The columns of an event's summary; the last is the first contact's final charge."""
@@ -81,17 +78,17 @@ class EventArrays(NamedTuple):
 class Workspace(NamedTuple):
     """After a run it holds the last group's carriers and knots, and the last event's sums."""
 
+    room: int
+    """For so many carriers of each sign."""
     carriers: Array
-    """(species, carrier)"""
+    """A table of the electrons, and from `room` on of the holes."""
     knots: Array
-    lanes: Array
-    probes: Array
     clocks: Array
-    sources: Array
     clouds: Array
     matrices: Array
     readings: Array
-    places: Array
+    potentials: Array
+    """float32 (contacts, readings)"""
     line: Array
     sums: Array
     """(2, contacts, samples): the event's, and those of one carrier that is held back by lithium."""
@@ -109,18 +106,17 @@ def group_size(settings: KernelSettings) -> int:
 
 def make_workspace(carriers: int, contacts: int, samples: int, settings: KernelSettings) -> Workspace:
     """For groups of so many carriers of each sign. Generous, since memory that is never touched costs nothing."""
-    per_carrier, readings = 2048 if settings.diffuses or settings.repels else 256, 8192 + LANES
+    per_carrier, readings = 2048 if settings.diffuses or settings.repels else 256, 8192
+    room = LANES * (carriers // LANES + 1)
     return Workspace(
-        np.empty((2, carriers), CARRIER),
+        room,
+        make_table(CARRIER, 2 * room),
         np.empty(min(4096 + per_carrier * carriers, 2_000_000), KNOT),
-        np.zeros(LANES, LANE),
-        np.zeros((PROBE_ROWS, LANES), np.float32),
-        np.empty((carriers + 1, 2)),
-        np.empty((SOURCE_ROWS, carriers + LANES), np.float32),
-        np.empty((carriers // settings.carriers, CLOUD_COLUMNS)),
+        np.empty((room + 1, 2)),
+        np.empty(room // settings.carriers, CLOUD),
         np.empty((MATRICES, 3, 3)),
-        np.empty((READING_ROWS, readings)),
-        np.zeros((3 + contacts, readings), np.float32),
+        make_table(READING, readings),
+        np.zeros((contacts, readings + 2 * LANES), np.float32),
         np.empty(samples + LANES),
         np.empty((2, contacts, samples)),
         np.empty(contacts),
@@ -129,32 +125,33 @@ def make_workspace(carriers: int, contacts: int, samples: int, settings: KernelS
     )
 
 
+def carriers_of(space: Workspace, species: int, count: int) -> Array:
+    """A copy of the first carriers of one sign, as records."""
+    return as_records(CARRIER, space.carriers, species * space.room, species * space.room + count)
+
+
 @inline_kernel
-def _next_round(
-    medium: Medium, tables: Tables, settings: KernelSettings, species: int, carriers: Array, clock: Array, space: Any
-) -> bool:
+def _next_round(drift: Drift, settings: KernelSettings, carriers: Any, count: int, clock: Array, clouds: Array) -> bool:
     """Sets how far one event's carriers drift next. Returns whether any is still on its way."""
-    now, size, is_moving = clock[_UNTIL], settings.carriers, False
-    is_watched = settings.diffuses and not settings.broadens and size > 1
+    medium, species, now, size, is_moving = drift.medium, drift.species, clock[_UNTIL], settings.carriers, False
+    is_watched, mobility = drift.diffusion > 0.0 and size > 1, medium.low_field_mobility[species]
     if is_watched and now >= clock[_LOOKED_AT] + WATCH_TIME:
         span, clock[_LOOKED_AT] = now - clock[_LOOKED_AT], now
-        factor = medium.low_field_mobility[species] / abs(medium.mobilities.rows[species, 0, 0])  # the place's largest
-        diffusion = medium.diffusion[species] * factor
-        for first in range(0, len(carriers), size):
-            end_if_settled(
-                tables, medium.volumes, diffusion, carriers[first : first + size], now, span, settings.max_time
-            )
-    for n in range(len(carriers)):
-        if carriers[n].ending == MOVING and not now < settings.max_time:
+        diffusion = drift.diffusion * mobility / abs(medium.mobilities.rows[species, 0, 0])  # the place's largest
+        for first in range(0, count, size):
+            end_if_settled(drift.tables, medium.volumes, diffusion, carriers[first], size, now, span, settings.max_time)
+    for n in range(count):
+        if carriers[n].ending == MOVING:
+            is_moving = now < settings.max_time
+            if is_moving:
+                break
             carriers[n].ending = TIMEOUT
-        is_moving |= carriers[n].ending == MOVING
     if is_moving:
         until = min(now + WATCH_TIME, settings.max_time) if is_watched else settings.max_time
         if settings.repels and not settings.broadens:
-            mobility, sign = medium.low_field_mobility[species], 2.0 * species - 1.0
-            until = update_repulsion(settings, mobility, sign, carriers, now, space.sources, space.clouds)
+            until = update_repulsion(settings, mobility, 2.0 * species - 1.0, carriers, now, clouds[: count // size])
         clock[_UNTIL] = until
-        for n in range(len(carriers)):
+        for n in range(count):
             carriers[n].until = until
     return is_moving
 
@@ -164,44 +161,44 @@ def _drift(
     medium: Medium,
     tables: Tables,
     lookup: LaneTables,
-    settings: KernelSettings,
+    options: KernelSettings,
     events: EventArrays,
     group: Array,
     bounds: Array,
     space: Workspace,
 ) -> bool:
     """`bounds` say where each event's carriers begin. Returns False on a cancel, or if the workspace is too small."""
-    used, diffuses = 0, settings.diffuses and not settings.broadens
+    used, settings = 0, by_reference(options)
     for species in range(*events.species):
-        carriers, is_moving = space.carriers[species, : bounds[-1]], True
+        diffusion = medium.diffusion[species] if settings.diffuses and not settings.broadens else 0.0
+        drift = by_reference(Drift(medium, tables, lookup, species, diffusion, space.knots, space.cancelled))
+        carriers, is_moving = carriers_in(space.carriers)[species * space.room], True
         for n in range(len(group)):
             deposits = events.deposits[events.starts[group[n]] : events.starts[group[n] + 1]]
-            key, own = substream(events.seed, events.ids[group[n]]), carriers[bounds[n] : bounds[n + 1]]
-            release_carriers(medium.surfaces, settings, species, key, deposits, events.first_deposit, own)
+            key, own = substream(events.seed, events.ids[group[n]]), carriers[bounds[n]]
+            release_carriers(drift.medium.surfaces, settings, species, key, deposits, events.first_deposit, own)
             space.clocks[n, _UNTIL], space.clocks[n, _LOOKED_AT] = 0.0, 0.0
         while is_moving:
             is_moving = False
             for n in range(len(group)):
-                own = carriers[bounds[n] : bounds[n + 1]]
-                is_moving |= _next_round(medium, tables, settings, species, own, space.clocks[n], space)
-            used = advance(medium, tables, lookup, species, diffuses, carriers, space, used)
-            if used == NO_ROOM or used + len(carriers) > len(space.knots):
+                own, count = carriers[bounds[n]], bounds[n + 1] - bounds[n]
+                is_moving |= _next_round(drift, settings, own, count, space.clocks[n], space.clouds)
+            used = advance(drift, carriers, bounds[-1], used)
+            if used == NO_ROOM or used + bounds[-1] > len(space.knots):
                 return False
-        for n in range(len(carriers)):
-            carrier = carriers[n]
-            if carrier.first == NOBODY or carrier.time > space.knots[carrier.last].time:
-                width = cell_sizes(tables.locator, locate(tables.locator, get(carrier.place)))[1]
-                used = add_knot(carrier, space.knots, used, length(get(carrier.velocity)), width)
+        used = end_tracks(space.knots, carriers, bounds[-1], used)
     space.counts[0] = used
     return True
 
 
 @lean_kernel
 def _broaden(
-    medium: Medium, tables: Tables, settings: KernelSettings, species: int, carriers: Array, knots: Array, work: Array
+    matter: Medium, fields: Tables, options: KernelSettings, species: int, count: int, space: Workspace
 ) -> None:
-    for n in range(len(carriers)):
-        propagate_covariance(medium, tables, settings, species, carriers[n], knots, work)
+    medium, tables, settings = by_reference(matter), by_reference(fields), by_reference(options)
+    for n in range(count):
+        carrier = carriers_in(space.carriers)[species * space.room + n]
+        propagate_covariance(medium, tables, settings, species, carrier, space.knots, space.matrices)
 
 
 @inline_kernel
@@ -220,16 +217,17 @@ def _add_held_back(dt: float, curve: Array, length: int, space: Any, final_charg
 
 @lean_kernel
 def _induce(
-    tables: Tables,
-    grid: LaneGrid,
-    settings: KernelSettings,
+    fields: Tables,
+    cells: LaneGrid,
+    options: KernelSettings,
     events: EventArrays,
     group: Array,
     bounds: Array,
-    space: Workspace,
+    workspace: Workspace,
 ) -> bool:
     """Writes the group's signals and summaries. Returns False on a cancel, or if the workspace is too small."""
-    contacts, every_knot = events.contacts, settings.diffuses and not settings.broadens
+    tables, grid, settings = by_reference(fields), by_reference(cells), by_reference(options)
+    contacts, space, is_kicked = events.contacts, by_reference(workspace), settings.diffuses and not settings.broadens
     for contact in range(len(contacts)):
         space.levels[contact] = 0.0
     for turn in range(len(group)):
@@ -240,8 +238,8 @@ def _induce(
             summary[column] = 0.0
         for species in range(*events.species):
             for n in range(bounds[turn], bounds[turn + 1]):
-                carrier = space.carriers[species, n]
-                track = read_weighting_potentials(tables, grid, contacts, carrier, every_knot, space)
+                carrier = carriers_in(space.carriers)[species * space.room + n]
+                track = read_weighting_potentials(tables, grid, contacts, carrier, is_kicked, space)
                 if track[0] == NO_ROOM or space.cancelled[0]:
                     return False
                 escape = int(events.deposits[events.starts[event] + carrier.index // settings.carriers, ESCAPE])
@@ -270,11 +268,11 @@ def _induce(
 def _enlarged(space: Workspace) -> Workspace:
     if 4 * len(space.knots) > _MOST_KNOTS or 2 * space.knots.nbytes > psutil.virtual_memory().available:
         raise MemoryError("The tracks of this event do not fit in memory. Use fewer carriers or a shorter max_time.")
-    columns = 4 * space.readings.shape[1]
+    columns = 4 * space.potentials.shape[1]
     return space._replace(
         knots=np.empty(4 * len(space.knots), KNOT),
-        readings=np.empty((len(space.readings), columns)),
-        places=np.zeros((len(space.places), columns), np.float32),
+        readings=make_table(READING, columns),
+        potentials=np.zeros((len(space.potentials), columns + 2 * LANES), np.float32),
     )
 
 
@@ -290,7 +288,7 @@ def run_events(
     """Simulate these turns. A group that outgrows the workspace is done again in a larger one, which is returned."""
     lookup, order = lane_tables(tables, medium.mobilities), events.order[first:stop]
     ends = np.append(0, np.cumsum(events.starts[order + 1] - events.starts[order])) * settings.carriers
-    turn, most = 0, min(group_size(settings), space.carriers.shape[1])
+    turn, most = 0, min(group_size(settings), space.room)
     if is_drift_compiling_elsewhere():
         _induce(tables, lookup.grid, settings, events, order[:0], ends, space)  # compiles this meanwhile
     wait_for_drift()
@@ -301,8 +299,7 @@ def run_events(
             group, bounds = order[turn:end], ends[turn : end + 1] - ends[turn]
             fits = _drift(medium, tables, lookup, settings, events, group, bounds, space)
             for species in range(*events.species) if fits and settings.broadens else ():
-                carriers = space.carriers[species, : bounds[-1]]
-                _broaden(medium, tables, settings, species, carriers, space.knots, space.matrices)
+                _broaden(medium, tables, settings, species, bounds[-1], space)
             if fits and _induce(tables, lookup.grid, settings, events, group, bounds, space):
                 turn = end
             elif space.cancelled[0]:

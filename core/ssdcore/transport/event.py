@@ -17,7 +17,7 @@ from ssdcore.runtime.threads import parallel_map
 from ssdcore.transport.clouds.escape import escape_curves
 from ssdcore.transport.drift.medium import using_medium
 from ssdcore.transport.drift.records import BIRTH, ENERGY
-from ssdcore.transport.driver import FINAL_CHARGES, EventArrays, make_workspace, run_events
+from ssdcore.transport.driver import FINAL_CHARGES, EventArrays, carriers_of, make_workspace, run_events
 from ssdcore.transport.inputs import chosen, deposit_table, detector_of, kernel_settings, stream_key
 from ssdcore.transport.tracks import Track, make_tracks
 from ssdcore.transport.velocity.mobilities import ELECTRON, HOLE
@@ -145,7 +145,7 @@ def simulate(
         space = run_events(medium, tables, settings, events, space, 0, 1)
         used, filled = space.counts
         part = _Part(
-            space.carriers[species].copy(),
+            carriers_of(space, species, (stop - first) * settings.carriers),
             space.knots[:used].copy(),
             space.sums[0, :, :filled].copy(),
             summaries[0, FINAL_CHARGES:],

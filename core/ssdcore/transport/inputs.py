@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ssdcore.model.detector import SURFACE_TOLERANCE, Detector
-from ssdcore.model.signals import SIMULATION_OPTIONS, Simulation
+from ssdcore.model.signals import FWHM, SIMULATION_OPTIONS, Simulation
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.threads import parallel_map
-from ssdcore.transport.clouds.carriers import FWHM, LEAST_SPREAD, start_spread
+from ssdcore.transport.clouds.carriers import LEAST_SPREAD, start_spread
 from ssdcore.transport.drift.medium import region_of
 from ssdcore.transport.drift.records import KernelSettings
 from ssdcore.transport.drift.surfaces import straight_axes

@@ -56,9 +56,10 @@ def _points(detector: Detector, knots: Array, refine: bool) -> tuple[Array, Arra
     knots = knots[np.argsort(knots["carrier"], kind="stable")]
     s = (np.arange(_PIECES) / _PIECES)[:, None]
     start, after = knots["place"][:, None], np.roll(knots, -1)
-    bend = (1 - s) * knots["start_bend"][:, None] - s * knots["end_bend"][:, None]
-    places = start + s * (after["place"][:, None] - start) + s * (1 - s) * bend
-    times = knots["time"][:, None] + s.T * (after["time"] - knots["time"])[:, None]
+    moves, spans = after["place"] - knots["place"], (after["time"] - knots["time"])[:, None]
+    end_bends = np.where(knots["is_smooth"][:, None], spans * after["velocity"] - moves, -knots["bend"])
+    bend = (1 - s) * knots["bend"][:, None] - s * end_bends[:, None]
+    places, times = start + s * moves[:, None] + s * (1 - s) * bend, knots["time"][:, None] + s.T * spans
     keep = np.ones(times.shape, dtype=bool)
     keep[(knots["following"] < 0) | knots["leaps"], 1:] = False
     between = keep & (s.T > 0)

@@ -16,12 +16,13 @@ import ssdcore
 from ssdcore.geometry import Placement, place
 from ssdcore.model import Axis, Linear, World
 from ssdcore.runtime.jit import lean_kernel
-from ssdcore.runtime.lanes import LANES, store
+from ssdcore.runtime.lanes import LANES, load, store, where
 from ssdcore.transport import drift_velocity
 from ssdcore.transport.drift.medium import using_medium
+from ssdcore.transport.drift.records import new_steps
 from ssdcore.transport.lanes.cells import locate_lanes
 from ssdcore.transport.lanes.tables import lane_tables
-from ssdcore.transport.lanes.velocities import BURIED, PROBE_ROWS, VELOCITY, read_probes
+from ssdcore.transport.lanes.velocities import read_probes
 from ssdcore.transport.lanes.weighting import weighting_lanes
 
 PULSES = """
@@ -34,9 +35,15 @@ print(json.dumps(ssdcore.simulate_many(fields, points, 1, range(40), 4, 100).sig
 
 
 @lean_kernel
-def read(tables, lookup, mobilities, species, contact, probes, potentials):
-    read_probes(tables, lookup.grid, mobilities, lookup.velocity_rows, species, 0.0, probes)
-    store(potentials, 0, weighting_lanes(tables, lookup.grid, locate_lanes(lookup.grid, probes, 0), contact))
+def read(tables, lookup, mobilities, species, contact, points, results):
+    """`points` is (3, LANES). The results are the velocity, whether it is unsure, and the weighting potential."""
+    steps = new_steps()
+    steps.probe = load(points, 0), load(points, LANES), load(points, 2 * LANES)
+    is_buried = read_probes(tables, lookup, mobilities, species, 0.0, steps.ahead, steps)
+    potential = weighting_lanes(tables, lookup.grid, locate_lanes(lookup.grid, steps.probe), contact)
+    x, y, z = steps.probed_velocity
+    for row, lanes in enumerate((x, y, z, where(is_buried, 1, 0), potential)):
+        store(results, row * LANES, lanes)
 
 
 def inside(detector, count):
@@ -64,12 +71,12 @@ def test_lanes_read_what_the_scalar_code_reads(name, solved_example):
     with using_medium(fields) as medium:
         lookup = lane_tables(fields.tables, medium.mobilities)
     for species, carrier in enumerate(["electron", "hole"]):
-        probes, potentials = np.zeros((100, PROBE_ROWS, LANES), np.float32), np.empty((100, LANES), np.float32)
-        probes[:, :3] = (points - lookup.grid.origin).reshape(100, LANES, 3).transpose(0, 2, 1)
-        for block in zip(probes, potentials, strict=True):
+        probes = (points - lookup.grid.origin).reshape(100, LANES, 3).transpose(0, 2, 1).astype(np.float32, order="C")
+        results = np.empty((100, 5, LANES), np.float32)
+        for block in zip(probes, results, strict=True):
             read(fields.tables, lookup, medium.mobilities, species, len(fields.detector.contacts) - 1, *block)
-        velocities = probes[:, VELOCITY : VELOCITY + 3].transpose(0, 2, 1).reshape(-1, 3)
-        expected, is_plain = drift_velocity(fields, points, carrier), probes[:, BURIED].ravel() == 0
+        velocities, potentials = results[:, :3].transpose(0, 2, 1).reshape(-1, 3), results[:, 4]
+        expected, is_plain = drift_velocity(fields, points, carrier), results[:, 3].ravel() == 0
         misses = np.linalg.norm(velocities - expected, axis=1) / np.linalg.norm(expected, axis=1)
         assert is_plain.mean() > 0.9 and np.quantile(misses[is_plain], 0.9) < 1e-4
     # The lanes add the curvature, which the scalar code leaves out.

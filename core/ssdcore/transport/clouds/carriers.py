@@ -20,7 +20,6 @@ from ssdcore.transport.drift.records import (
     MOVING,
     SPREAD,
     KernelSettings,
-    put,
 )
 from ssdcore.transport.drift.surfaces import (
     FREE,
@@ -33,8 +32,6 @@ from ssdcore.transport.drift.surfaces import (
     start_point,
 )
 
-FWHM = math.sqrt(8 * math.log(2))
-"""Of a Gaussian, in standard deviations."""
 LEAST_SPREAD = 1e-4
 """mm. Carriers that coincide exactly could never push each other apart."""
 
@@ -57,7 +54,7 @@ def release_carriers(
     key: Any,
     deposits: Array,
     first_deposit: int,
-    carriers: Array,
+    carriers: Any,
 ) -> None:
     """Set up the carriers of these deposits, of which the first has this number in its event."""
     count = settings.carriers
@@ -84,13 +81,11 @@ def release_carriers(
                     if kind == FREE
                     else project_inside(surfaces.crystal, shifted(centre, offset, 0.5 * fraction), centre)
                 )
-            put(carrier.place, place)
-            put(carrier.velocity, ZERO)
-            put(carrier.cloud_field, ZERO)
+            carrier.place, carrier.landmark, carrier.velocity, carrier.cloud_field = place, place, ZERO, ZERO
             carrier.stream = substream(carrier.stream, species)
             carrier.time = carrier.birth = deposits[deposit, BIRTH]
             carrier.energy, carrier.spread, carrier.charge = energy / count, deposits[deposit, SPREAD], 1.0
-            carrier.step, carrier.clearance, carrier.index = 0.0, clearance - length(offset), deposit * count + member
+            carrier.step, carrier.index = 0.0, deposit * count + member
+            carrier.radius, carrier.offset, carrier.wall, carrier.wall_distance = 0.0, ZERO, ZERO, 0.0
             carrier.first, carrier.last, carrier.conductor, carrier.ending = NOBODY, NOBODY, conductor, MOVING
             carrier.pressed, carrier.met_surface, carrier.until, carrier.touch_time = False, False, 0.0, -math.inf
-            put(carrier.landmark, place)

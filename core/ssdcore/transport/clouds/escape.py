@@ -19,6 +19,7 @@ from ssdcore.geometry.solid import row
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel, uint64
 from ssdcore.runtime.monitor import checkpoint
+from ssdcore.runtime.references import by_reference
 from ssdcore.runtime.threads import in_ranges
 from ssdcore.transport.drift.medium import IN_LITHIUM, IN_SHAPE, Medium
 from ssdcore.transport.drift.motion import local_velocity
@@ -117,7 +118,8 @@ def _mark(medium: Medium, deposits: Array) -> None:
 
 
 @lean_kernel
-def _tabulate(medium: Medium, tables: Tables, max_time: float, deposits: Array, curves: Array, work: Array) -> None:
+def _tabulate(matter: Medium, fields: Tables, max_time: float, deposits: Array, curves: Array, work: Array) -> None:
+    medium, tables = by_reference(matter), by_reference(fields)
     for n in range(len(deposits)):
         if deposits[n, ESCAPE] == NOBODY:
             continue

@@ -8,34 +8,36 @@ Nature 324 (1986) 446.
 import math
 from typing import Any
 
-from ssdcore.geometry.queries import NOBODY, between, dot, shifted
-from ssdcore.runtime.arrays import Array, Vector
+import numpy as np
+
+from ssdcore.geometry.queries import between, dot, shifted
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.columns import lanes_at
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
-from ssdcore.runtime.lanes import LANES, load, root, total
+from ssdcore.runtime.lanes import LANES, first_lanes, greatest, is_any, narrowed, root, total, where
 from ssdcore.transport.drift.records import COLLECTED, MOVING, THROUGH_LITHIUM, KernelSettings, get, put
 from ssdcore.transport.drift.surfaces import ZERO, length, scaled
+from ssdcore.transport.lanes.velocities import Vectors
 
 _GROWTH, _SHORTEST_AGE, _LONGEST_STEP = 0.25, 0.02, 32.0
 """The cloud's field is renewed after this fraction of its age, or later while it is young; the times are in ns."""
 _OPENING = 3.0
 """A cloud is distant beyond so many times the radius that holds all its carriers."""
-_X, _Y, _Z, _CHARGE, _SOFTENING, SOURCE_ROWS = range(6)
-"""The rows of the float32 work array, which has a column for each source, and `LANES` to spare."""
-_TOTAL, _RADIUS, _IS_MOVING, CLOUD_COLUMNS = 3, 4, 5, 6
-"""The columns of the float64 work array, after a cloud's centre. It has a row for each deposit."""
+CLOUD = np.dtype([("centre", "f8", 3), ("push", "f8"), ("radius", "f8"), ("softening", "f8"), ("is_moving", "?")], True)
+"""One deposit's carriers in the middle of a round. A `push` is Q/4πε."""
 
 
 @inline_kernel
-def _round_end(settings: KernelSettings, mobility: float, carriers: Array, now: float) -> float:
+def _round_end(settings: KernelSettings, mobility: float, carriers: Any, count: int, now: float) -> float:
     until, size = settings.max_time, settings.carriers
-    for first in range(0, len(carriers), size):
-        mover, clearance = NOBODY, math.inf
-        for n in range(first, first + size):
-            if carriers[n].ending == MOVING:
-                mover, clearance = n, min(clearance, carriers[n].clearance)
-        if mover == NOBODY:
+    for first in range(0, count, size):
+        mover = first + size - 1
+        while mover >= first and carriers[mover].ending != MOVING:
+            mover -= 1
+        if mover < first:
             continue
-        carrier, speed = carriers[mover], length(get(carriers[mover].velocity))
+        carrier = carriers[mover]
+        speed, clearance = length(carrier.velocity), carrier.radius - length(carrier.offset)
         # A charged ball grows as if it had been a point this long before its birth.
         push = 3.0 * mobility * settings.coulomb * carrier.energy * size
         age = (2.0 * carrier.spread) ** 3 / (push + 1e-300) if size > 1 else 0.0
@@ -48,75 +50,66 @@ def _round_end(settings: KernelSettings, mobility: float, carriers: Array, now: 
 
 
 @inline_kernel
-def _as_source(coulomb: float, carrier: Any, now: float, until: float) -> tuple[Vector, float, float]:
-    """Its place in the middle of the round, its Q/4πε, and the time for which it acts."""
-    step = until - max(now, carrier.birth)
-    acts = step > 0.0 and carrier.ending != COLLECTED and carrier.ending != THROUGH_LITHIUM
-    middle = shifted(get(carrier.place), get(carrier.velocity), 0.5 * step if carrier.ending == MOVING else 0.0)
-    return middle, coulomb * carrier.energy * carrier.charge if acts else 0.0, step
+def _describe(settings: KernelSettings, mobility: float, members: Any, span: float, cloud: Any) -> None:
+    """Sets where a cloud's members are in the middle of the `span` for which they act, from their centre of charge."""
+    size, anchor, coulomb = settings.carriers, members.place, settings.coulomb * members.energy * (span > 0.0)
+    moment, push, squared, cloud.is_moving = ZERO, 0.0, 0.0, False
+    for start in range(0, size, LANES):
+        block, is_own = lanes_at(members, start), first_lanes(size - start)
+        is_moving, is_gone = block.ending == MOVING, (block.ending == COLLECTED) | (block.ending == THROUGH_LITHIUM)
+        middle = shifted(narrowed(between(anchor, block.place)), block.velocity, where(is_moving, 0.5 * span, 0))
+        own = where(is_own & ~is_gone, coulomb * narrowed(block.charge), 0)
+        # A softer core keeps a close pair from flying farther in one step than it really would.
+        block.middle, block.push, block.softening = middle, own, mobility * span * own + 1e-25
+        moment, push = shifted(moment, total(scaled(middle, own)), 1.0), push + total(own)
+        cloud.is_moving |= span > 0.0 and is_any(is_own & is_moving)
+    centre = scaled(moment, 1.0 / (push + 1e-300))
+    for start in range(0, size, LANES):
+        block = lanes_at(members, start)
+        block.middle = between(centre, block.middle)
+        squared = max(squared, greatest(where(block.push > 0, dot(block.middle, block.middle), 0)))
+    put(cloud.centre, shifted(anchor, centre, 1.0))
+    cloud.push, cloud.radius, cloud.softening = push, math.sqrt(squared), mobility * span * push / size + 1e-25
 
 
 @inline_kernel
-def _add_source(sources: Array, count: int, place: Vector, charge: float, softening: float) -> int:
-    sources[_X, count], sources[_Y, count], sources[_Z, count] = place
-    sources[_CHARGE, count], sources[_SOFTENING, count] = charge, softening + 1e-25
-    return count + 1
+def _pushed(field: Vectors, away: Vectors, push: float, softening: float) -> Vectors:
+    squared = dot(away, away)
+    return shifted(field, away, push / (squared * root(squared) + softening))
 
 
 @inline_kernel
-def _field_of(sources: Array, count: int, p: Vector) -> Vector:
-    stride = sources.shape[1]
-    ex = ey = ez = load(sources, _CHARGE * stride) * 0
-    for start in range(0, count, LANES):
-        dx, dy = p[0] - load(sources, _X * stride + start), p[1] - load(sources, _Y * stride + start)
-        dz = p[2] - load(sources, _Z * stride + start)
-        squared = dx * dx + dy * dy + dz * dz
-        core = squared * root(squared) + load(sources, _SOFTENING * stride + start)
-        weight = load(sources, _CHARGE * stride + start) / core
-        ex, ey, ez = ex + weight * dx, ey + weight * dy, ez + weight * dz
-    return 1.0 * total(ex), 1.0 * total(ey), 1.0 * total(ez)
+def _field_at(carriers: Any, size: int, clouds: Array, own: Any, points: Vectors) -> Vectors:
+    """`points` count from the centre of their own cloud, so that float32 keeps the small distances."""
+    field = scaled(points, 0.0)
+    for deposit in range(len(clouds)):
+        other = clouds[deposit]
+        if other.push > 0.0:
+            way = between(get(own.centre), get(other.centre))
+            seen = between(way, points)
+            if dot(way, way) > (own.radius + _OPENING * other.radius) ** 2:
+                field = _pushed(field, seen, other.push, other.softening)
+                continue
+            for n in range(deposit * size, (deposit + 1) * size):
+                field = _pushed(field, between(carriers[n].middle, seen), carriers[n].push, carriers[n].softening)
+    return field
 
 
 @inner_kernel
 def update_repulsion(
-    settings: KernelSettings, mobility: float, sign: float, carriers: Array, now: float, sources: Array, clouds: Array
+    settings: KernelSettings, mobility: float, sign: float, carriers: Any, now: float, clouds: Array
 ) -> float:
     """Give each carrier the field of the others over the next round, taken at its middle. Returns the round's end."""
-    until, size, coulomb = _round_end(settings, mobility, carriers, now), settings.carriers, settings.coulomb
-    deposits = len(carriers) // size
-    for deposit in range(deposits):
-        cloud, centre, charge, squared, is_moving = clouds[deposit], ZERO, 0.0, 0.0, False
-        for n in range(deposit * size, (deposit + 1) * size):
-            middle, own, step = _as_source(coulomb, carriers[n], now, until)
-            centre, charge = shifted(centre, middle, own), charge + own
-            is_moving |= step > 0.0 and carriers[n].ending == MOVING
-        centre = scaled(centre, 1.0 / charge) if charge > 0.0 else get(carriers[deposit * size].place)
-        for n in range(deposit * size, (deposit + 1) * size):
-            middle, own, _ = _as_source(coulomb, carriers[n], now, until)
-            squared = max(squared, dot(between(centre, middle), between(centre, middle)) if own > 0.0 else 0.0)
-        put(cloud, centre)
-        cloud[_TOTAL], cloud[_RADIUS], cloud[_IS_MOVING] = charge, math.sqrt(squared), is_moving
-    for deposit in range(deposits):
-        if not clouds[deposit, _IS_MOVING]:
-            continue
-        centre, count = get(clouds[deposit]), 0  # float32 keeps the small distances if they count from here
-        for other in range(deposits):
-            way, charge = between(centre, get(clouds[other])), clouds[other, _TOTAL]
-            if charge == 0.0:
-                continue
-            if dot(way, way) > (clouds[deposit, _RADIUS] + _OPENING * clouds[other, _RADIUS]) ** 2:
-                step = until - max(now, carriers[other * size].birth)
-                count = _add_source(sources, count, way, charge, mobility * charge / size * step)
-                continue
-            for n in range(other * size, (other + 1) * size):
-                middle, own, step = _as_source(coulomb, carriers[n], now, until)
-                if own > 0.0:
-                    # A softer core keeps a close pair from flying farther in one step than it really would.
-                    count = _add_source(sources, count, between(centre, middle), own, mobility * own * step)
-        for spare in range(count, count + LANES):
-            _add_source(sources, spare, ZERO, 0.0, 1.0)
-        for n in range(deposit * size, (deposit + 1) * size):
-            if carriers[n].ending == MOVING:
-                middle = _as_source(coulomb, carriers[n], now, until)[0]
-                put(carriers[n].cloud_field, scaled(_field_of(sources, count, between(centre, middle)), sign))
+    size = settings.carriers
+    until = _round_end(settings, mobility, carriers, size * len(clouds), now)
+    for deposit in range(len(clouds)):  # in rising order, since the last lanes of one cloud write into the next
+        members = carriers[deposit * size]
+        _describe(settings, mobility, members, max(0.0, until - max(now, members.birth)), clouds[deposit])
+    for deposit in range(len(clouds)):
+        for start in range(0, size if clouds[deposit].is_moving else 0, LANES):
+            block = lanes_at(carriers, deposit * size + start)
+            is_moving = first_lanes(size - start) & (block.ending == MOVING)
+            if is_any(is_moving):
+                field = scaled(_field_at(carriers, size, clouds, clouds[deposit], block.middle), sign)
+                block.cloud_field = where(is_moving, field, block.cloud_field)
     return until

@@ -1,121 +1,152 @@
-"""The drift of many carriers, `LANES` at a time.
+"""The drift of many carriers, `LANES` neighbours at a time.
 
-A step needs three velocities, one after the other. Each is read for all lanes at once, in vector code, and between the
-readings each lane's carrier is moved by scalar code in float64, which meets the exact shapes. A lane whose carrier has
-ended takes the next. Where lithium, a virtual volume or a buried contact bears on a velocity, scalar code reads it.
+Vector code makes the whole of a step: its length, its three velocities, its error and its kick. Scalar code in float64
+takes over the single lanes that need more: those that come near an exact shape or to a standstill, and those on which
+lithium, a virtual volume or a buried contact bears. Whether a carrier needs that depends on itself alone.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 from ssdcore.fields.evaluation.lookup import Tables
 from ssdcore.geometry.queries import NOBODY, between, dot, shifted
-from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel
-from ssdcore.runtime.lanes import LANES
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.columns import lanes_at
+from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.runtime.lanes import LANES, Lanes, at_least, each, first_lanes, is_any, narrowed, root, where
+from ssdcore.transport.drift.diffusing import kick_carriers
 from ssdcore.transport.drift.endings import LEAST_REACH
+from ssdcore.transport.drift.inspecting import inspect_carrier, is_eventful, needs_inspection, survey_place
+from ssdcore.transport.drift.landing import cross_seam
 from ssdcore.transport.drift.medium import Medium
 from ssdcore.transport.drift.motion import NEUTRAL_FIELD, cell_sizes, local_velocity
-from ssdcore.transport.drift.records import MOVING, NO_ROOM, Reading, get, put
-from ssdcore.transport.drift.sliding import tangential_part
-from ssdcore.transport.drift.stepping import begin_step, finish_step, prepare_step
+from ssdcore.transport.drift.records import COLLECTED, DECAYED, MOVING, NO_ROOM, add_knot, new_steps
+from ssdcore.transport.drift.stepping import along_surface, choose_steps, judge_steps, make_steps
+from ssdcore.transport.drift.surfaces import SEAM, ZERO, length, scaled
 from ssdcore.transport.lanes.tables import LaneTables
-from ssdcore.transport.lanes.velocities import (
-    BURIED,
-    CLOUD_FIELD,
-    LEAST_WIDTH,
-    PLACE,
-    SQUARED_FIELD,
-    VELOCITY,
-    WIDTH,
-    read_probes,
-)
+from ssdcore.transport.lanes.velocities import read_probes
 
 _KNOTS_A_STEP = 2
+_LAST_CHARGE = 1e-5
+"""A carrier with less of its charge counts as trapped."""
+_CELLS_A_READING, _CLEARANCE_A_READING = 2.0, 0.15
+"""A weighting potential is read at least so often. It is harmonic, and so smooth far from all conductors."""
 
 
-@inline_kernel
-def _put_column(probes: Array, row: int, n: int, value: Vector) -> None:
-    probes[row, n], probes[row + 1, n], probes[row + 2, n] = value
+class Drift(NamedTuple):
+    """What stays the same while the carriers of one sign drift."""
+
+    medium: Medium
+    tables: Tables
+    lookup: LaneTables
+    species: int
+    diffusion: float
+    """The constant, or 0 without kicks."""
+    knots: Array
+    cancelled: Array
 
 
-@inline_kernel
-def _aim(origin: Vector, probes: Array, n: int, lane: Any, p: Vector) -> None:
-    put(lane.probe, p)
-    _put_column(probes, PLACE, n, between(origin, p))
-
-
-@inline_kernel
-def _is_due(carrier: Any) -> bool:
-    return carrier.ending == MOVING and carrier.time < carrier.until
-
-
-@inline_kernel
-def _reading(medium: Medium, tables: Tables, species: int, carrier: Any, lane: Any, probes: Array, n: int) -> Reading:
-    if lane.is_plain and probes[BURIED, n] == 0.0:
-        v = 1.0 * probes[VELOCITY, n], 1.0 * probes[VELOCITY + 1, n], 1.0 * probes[VELOCITY + 2, n]
-        return Reading(v, 1.0 * probes[SQUARED_FIELD, n], 1.0 * probes[LEAST_WIDTH, n], 1.0 * probes[WIDTH, n])
-    v, field, cell = local_velocity(
-        medium, tables, species, lane.lithium > -LEAST_REACH, lane.volume, get(carrier.cloud_field), get(lane.probe)
+@inner_kernel
+def _read_alone(drift: Drift, carrier: Any, step: Any) -> None:
+    p, is_near = shifted(carrier.place, step.ahead, 1.0), step.lithium > -LEAST_REACH
+    step.probed_velocity, field, cell = local_velocity(
+        drift.medium, drift.tables, drift.species, is_near, step.volume, carrier.cloud_field, p
     )
-    least, width = cell_sizes(tables.locator, cell)
-    return Reading(v, dot(field, field), least, width)
+    step.probed_field, step.probed_widths = dot(field, field), cell_sizes(drift.tables.locator, cell)
+
+
+@inner_kernel
+def _probe(drift: Drift, block: Any, steps: Any, is_active: Lanes) -> None:
+    """Reads the velocities `ahead` of the carriers."""
+    medium, is_hard = drift.medium, ~steps.is_plain
+    if not medium.layer.sets_mobility:
+        steps.probe = shifted(narrowed(between(drift.lookup.grid.origin, block.place)), steps.ahead, 1.0)
+        neutral = 0.0 if medium.is_depleted else NEUTRAL_FIELD
+        is_hard |= read_probes(
+            drift.tables, drift.lookup, medium.mobilities, drift.species, neutral, block.cloud_field, steps
+        )
+    for n in each(is_active & is_hard):
+        _read_alone(drift, block[n], steps[n])
 
 
 @inline_kernel
-def advance(
-    medium: Medium,
-    tables: Tables,
-    lookup: LaneTables,
-    species: int,
-    diffuses: bool,
-    carriers: Array,
-    space: Any,
-    used: int,
-) -> int:
+def _begin(drift: Drift, block: Any, steps: Any, is_active: Lanes, used: int) -> int:
+    """Reads the state at the steps' starts, where a carrier may end. Returns the number of knots in use."""
+    medium = drift.medium
+    if is_eventful(medium, drift.species):
+        for n in each(is_active):
+            survey_place(medium, drift.species, drift.diffusion, block[n], steps[n])
+    steps.ahead, steps.blocked, steps.bend, steps.pressure = ZERO, ZERO, ZERO, 0.0
+    _probe(drift, block, steps, is_active)
+    v = steps.probed_velocity
+    block.velocity, steps.speed = where(is_active, v, block.velocity), root(dot(v, v))
+    steps.last_field, steps.squared_field = steps.squared_field, steps.probed_field
+    steps.least_width, steps.width = steps.probed_widths
+    steps.spacing = _CELLS_A_READING * steps.width
+    for n in each(is_active & needs_inspection(drift.tables, block, steps)):
+        used = inspect_carrier(medium, drift.tables, drift.species, block[n], steps[n], drift.knots, used)
+    return used
+
+
+@inline_kernel
+def _step(drift: Drift, block: Any, steps: Any, is_active: Lanes, used: int) -> int:
+    """Tries a step of each carrier. One that misses its tolerance stays, and tries a shorter one next time."""
+    medium, knots = drift.medium, drift.knots
+    clearance = choose_steps(medium.surfaces, drift.diffusion > 0.0, block, steps, is_active)
+    if medium.is_depleted and not (medium.layer.has_lithium or len(drift.tables.implants)):
+        steps.spacing = at_least(_CLEARANCE_A_READING * clearance, steps.spacing)
+    steps.ahead = scaled(block.velocity, 0.5 * steps.h)
+    _probe(drift, block, steps, is_active)
+    middle = along_surface(steps)
+    steps.ahead = scaled(middle, 0.75 * steps.h)
+    _probe(drift, block, steps, is_active)
+    is_made = judge_steps(medium.surfaces, drift.diffusion > 0.0, block, steps, is_active, middle)
+    for n in each(is_made):
+        used = add_knot(block[n], steps[n], knots, used)
+    make_steps(medium, block, steps, is_made, knots)
+    for n in each(is_made & (steps.obstacle == SEAM)):
+        used = cross_seam(medium.surfaces, block[n], steps[n], knots, used)
+    if drift.diffusion > 0.0:
+        kick_carriers(medium, block, steps, is_made, knots)
+    ending = where(narrowed(block.charge) < _LAST_CHARGE, DECAYED, block.ending)
+    block.ending = where(is_made, where(block.conductor == NOBODY, ending, COLLECTED), block.ending)
+    return used
+
+
+@inline_kernel
+def _is_due(block: Any) -> Lanes:
+    return (block.ending == MOVING) & (block.time < block.until)
+
+
+@inner_kernel
+def advance(drift: Drift, carriers: Any, count: int, used: int) -> int:
     """Drift each carrier to its `until` or its end. Returns the number of knots in use; `NO_ROOM` also on a cancel."""
-    lanes, probes, knots, origin, waiting = space.lanes, space.probes, space.knots, lookup.grid.origin, 0
-    neutral = 0.0 if medium.is_depleted else NEUTRAL_FIELD
-    for n in range(LANES):
-        lanes[n].carrier = NOBODY
-    while used + _KNOTS_A_STEP * LANES <= len(knots) and not space.cancelled[0]:
-        is_busy = False
-        for n in range(LANES):
-            lane = lanes[n]
-            if lane.carrier == NOBODY or not _is_due(carriers[lane.carrier]):
-                while waiting < len(carriers) and not _is_due(carriers[waiting]):
-                    waiting += 1
-                if waiting == len(carriers):
-                    lane.carrier, lane.is_stepping = NOBODY, False
-                    continue
-                lane.carrier, lane.steps, lane.is_retrying = waiting, 0, False
-                lane.promised, lane.squared_field, lane.smooth_step = 0.0, 0.0, 0.0
-                put(lane.landmark, get(carriers[waiting].place))
-                _put_column(probes, CLOUD_FIELD, n, get(carriers[waiting].cloud_field))
-                waiting += 1
-            carrier, is_busy, lane.is_stepping = carriers[lane.carrier], True, True
-            prepare_step(medium, species, diffuses, carrier, lane)
-            _aim(origin, probes, n, lane, get(carrier.place))
-        if not is_busy:
-            return used
-        for stage in range(3):
-            if not medium.layer.sets_mobility:
-                read_probes(tables, lookup.grid, medium.mobilities, lookup.velocity_rows, species, neutral, probes)
-            for n in range(LANES):
-                lane = lanes[n]
-                if not lane.is_stepping:
-                    continue
-                carrier = carriers[lane.carrier]
-                reading = _reading(medium, tables, species, carrier, lane, probes, n)
-                if stage == 2:
-                    used = finish_step(medium, species, carrier, lane, reading.velocity, knots, used)
-                    continue
-                if stage == 1:
-                    v = tangential_part(reading.velocity, get(lane.blocked)) if carrier.pressed else reading.velocity
-                    put(lane.middle_velocity, v)
-                else:
-                    if not lane.is_retrying:
-                        used = begin_step(medium, tables, species, carrier, lane, reading, knots, used)
-                    v = get(carrier.velocity)
-                if lane.is_stepping:
-                    _aim(origin, probes, n, lane, shifted(get(carrier.place), v, (0.5 + 0.25 * stage) * lane.h))
-    return NO_ROOM
+    steps, rates = new_steps(), drift.medium.traps.rates
+    steps.volume, steps.lithium, steps.reach, steps.is_plain = NOBODY, -math.inf, math.inf, True
+    steps.loss_in_time, steps.loss_in_length = rates[drift.species, 0, 0], rates[drift.species, 0, 1]
+    steps.diffusion = drift.diffusion
+    for start in range(0, count, LANES):
+        block = lanes_at(carriers, start)
+        is_active = first_lanes(count - start) & _is_due(block)
+        steps.steps, steps.promised, steps.squared_field, steps.landmark = 0, 0.0, 0.0, block.place
+        while is_any(is_active):
+            if used + _KNOTS_A_STEP * LANES > len(drift.knots) or drift.cancelled[0]:
+                return NO_ROOM
+            used = _begin(drift, block, steps, is_active, used)
+            used = _step(drift, block, steps, is_active & (block.ending == MOVING), used)
+            is_active &= _is_due(block)
+    return used
+
+
+@inner_kernel
+def end_tracks(knots: Array, carriers: Any, count: int, used: int) -> int:
+    """Adds each carrier's last place to its track. Returns the number of knots in use."""
+    step = new_steps()[0]
+    for n in range(count):
+        carrier, step.spacing = carriers[n], 1.0
+        if carrier.first != NOBODY:
+            step.spacing, knots[carrier.last].is_smooth = knots[carrier.last].spacing, False
+        if carrier.first == NOBODY or carrier.time > knots[carrier.last].time:
+            step.speed = length(carrier.velocity)
+            used = add_knot(carrier, step, knots, used)
+    return used

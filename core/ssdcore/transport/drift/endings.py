@@ -20,9 +20,6 @@ from ssdcore.transport.drift.records import (
     SUNK,
     SURFACE_TRAPPED,
     THROUGH_LITHIUM,
-    StepStart,
-    get,
-    put,
 )
 from ssdcore.transport.drift.surfaces import (
     CONDUCTOR,
@@ -46,7 +43,7 @@ LEAST_REACH = 0.02
 @inner_kernel
 def check_traps(traps: Traps, surfaces: Surfaces, species: int, carrier: Any, lithium: float) -> tuple[int, float]:
     """1 in the inactive layer, otherwise 0; and how far the next step may go. A surface may trap the carrier."""
-    p, edge = get(carrier.place), math.inf
+    p, edge = carrier.place, math.inf
     if traps.inactive == IN_SHAPE:
         edge = nearest(traps.inactive_shape, p, math.inf)[0]
     elif traps.inactive == IN_LITHIUM:
@@ -88,25 +85,25 @@ def implant_contact(tables: Tables, species: int, p: Vector, is_stuck: bool) -> 
 
 
 @inline_kernel
-def check_ending(medium: Medium, species: int, carrier: Any, start: StepStart, is_stuck: bool) -> None:
+def check_ending(medium: Medium, species: int, carrier: Any, step: Any, is_stuck: bool) -> None:
     """Give the carrier its ending if it has come to one."""
-    surfaces, settings, volume = medium.surfaces, medium.volumes.settings, start.volume
-    is_neutral = start.squared_field < NEUTRAL_FIELD**2
+    surfaces, settings, volume, p = medium.surfaces, medium.volumes.settings, step.volume, carrier.place
+    is_neutral = step.squared_field < NEUTRAL_FIELD**2
     if carrier.pressed and carrier.conductor == NOBODY:
-        carrier.conductor = covering_conductor(surfaces.conductors, start.p, start.blocked)
+        carrier.conductor = covering_conductor(surfaces.conductors, p, step.blocked)
     if carrier.conductor != NOBODY:
         carrier.ending = COLLECTED
-    elif species == ELECTRON and start.lithium > 0.0 and (is_stuck or is_neutral):
-        end, carrier.conductor = _doped_contact(medium.layer, surfaces, start.p)
-        put(carrier.place, end)
+    elif species == ELECTRON and step.lithium > 0.0 and (is_stuck or is_neutral):
+        end, carrier.conductor = _doped_contact(medium.layer, surfaces, p)
+        carrier.place = end
         carrier.time, carrier.ending = (
             carrier.time + LEAP_TIME,
             NO_FIELD if carrier.conductor == NOBODY else THROUGH_LITHIUM,
         )
     elif volume != NOBODY and settings[volume, ALONG] == settings[volume, ACROSS] == 0.0:
         carrier.ending = STOPPED
-    elif is_stuck and start.diffusion == 0.0:
-        carrier.conductor = NOBODY if is_neutral else owner_at(surfaces.conductors, start.p, TOUCH_DISTANCE)
+    elif is_stuck and step.diffusion == 0.0:
+        carrier.conductor = NOBODY if is_neutral else owner_at(surfaces.conductors, p, TOUCH_DISTANCE)
         if carrier.conductor != NOBODY:
             carrier.ending = COLLECTED
         elif is_neutral:

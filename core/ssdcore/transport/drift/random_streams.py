@@ -1,23 +1,19 @@
 """Random numbers. Each carrier has its own stream, so that no result depends on the order of the work.
 
-The generator is SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Normal numbers come from Marsaglia's polar method,
-and the kicks of diffusion, which are many and add up, from a table of quantiles.
+The generator is SplitMix64 (Steele, Lea and Flood, OOPSLA 2014). Normal numbers come from Marsaglia's polar method.
 """
 
 import math
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from ssdcore.runtime.arrays import Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.runtime.lanes import where
 
 # The increment and multipliers of the SplitMix64 generator.
 _GOLDEN, _FIRST, _SECOND = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / 1025) for n in range(1025)])
-_QUANTILES /= math.sqrt(np.mean(_QUANTILES[1:] ** 2 + _QUANTILES[1:] * _QUANTILES[:-1] + _QUANTILES[:-1] ** 2) / 3)
-"""Scaled so that a draw along the straight lines between them has a variance of exactly 1."""
 
 
 @inline_kernel
@@ -58,16 +54,7 @@ def normal_vector(carrier: Any) -> Vector:
 
 
 @inline_kernel
-def _quantile(bits: Any) -> float:
-    """From the lowest 21 bits: ten choose an interval, and eleven the place in it."""
-    index = bits & np.uint64(1023)
-    low = _QUANTILES[index]
-    return low + (_QUANTILES[index + np.uint64(1)] - low) * ((np.int64(bits) >> 10 & 2047) + 0.5) / 2048.0
-
-
-@inline_kernel
-def kick_vector(carrier: Any) -> Vector:
-    """As `normal_vector`, from one draw and with the tails cut at 3.3 standard deviations."""
-    carrier.stream += _GOLDEN
-    bits = _scrambled(carrier.stream)
-    return _quantile(bits), _quantile(bits >> np.uint64(21)), _quantile(bits >> np.uint64(42))
+def next_bits(carriers: Any, is_drawing: Any) -> Any:
+    """For lanes of carriers, the next 64 bits of those streams that are drawn from."""
+    carriers.stream = where(is_drawing, carriers.stream + _GOLDEN, carriers.stream)
+    return _scrambled(carriers.stream)

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssdcore.runtime.arrays import Vector
-from ssdcore.runtime.jit import inline_kernel
+from ssdcore.geometry.queries import NOBODY
+from ssdcore.runtime.arrays import Array, Vector
+from ssdcore.runtime.columns import on_the_stack, viewer
+from ssdcore.runtime.jit import inline_kernel, uint64
 
 MOVING, COLLECTED, THROUGH_LITHIUM, NO_FIELD, CORNERED, STOPPED, DECAYED, SURFACE_TRAPPED, TIMEOUT, SUNK = range(10)
 """A carrier's `ending`. `tracks` has each in words."""
@@ -39,56 +41,28 @@ class KernelSettings(NamedTuple):
     """Q/4πε for the charge of 1 keV, in V·mm."""
 
 
-class Reading(NamedTuple):
-    """What the fields give at one place."""
-
-    velocity: Vector
-    """Before a surface holds the carrier back."""
-    squared_field: float
-    least_width: float
-    width: float
-
-
-class StepStart(NamedTuple):
-    """What a carrier finds at the start of a step."""
-
-    p: Vector
-    v: Vector
-    """Along the surface, if one holds it."""
-    speed: float
-    blocked: Vector
-    """The direction in which a surface holds it, or zero."""
-    pressure: float
-    """The speed that it would have in that direction."""
-    squared_field: float
-    least_width: float
-    width: float
-    volume: int
-    lithium: float
-    """How far the junction lies deeper: positive in the lithium layer."""
-    diffusion: float
-    diffusion_gradient: Vector
-
-
 KNOT = np.dtype(
     [
         ("time", "f8"),
         ("place", "f8", 3),
-        ("start_bend", "f8", 3),
-        ("end_bend", "f8", 3),
-        ("charge", "f8"),
-        ("speed", "f8"),
-        ("width", "f8"),
-        ("blur", "f8"),
+        ("velocity", "f4", 3),
+        ("bend", "f4", 3),
+        ("charge", "f4"),
+        ("speed", "f4"),
+        ("spacing", "f4"),
+        ("blur", "f4"),
         ("carrier", "i4"),
         ("following", "i4"),
         ("leaps", "?"),
+        ("is_smooth", "?"),
     ],
     align=True,
 )
-"""A point of a track. The bends shape the cubic that leads to the following knot, unless the carrier `leaps` there.
+"""A point of a track. A curve leads to the following knot, unless the carrier `leaps` there.
 
-`charge` is the fraction not yet trapped, and `width` the size of the grid's cells.
+`bend` is how far a straight step at the first velocity would have missed that knot. The curve is a cubic if it
+`is_smooth`, and so ends with the following knot's velocity; otherwise it is a parabola.
+`charge` is the fraction not yet trapped, and `spacing` the mm that may lie between readings of a weighting potential.
 `blur` is the standard deviation of the times at which a cloud would pass.
 """
 
@@ -96,78 +70,118 @@ CARRIER = np.dtype(
     [
         ("time", "f8"),
         ("place", "f8", 3),
-        ("velocity", "f8", 3),
-        ("cloud_field", "f8", 3),
+        ("velocity", "f4", 3),
+        ("cloud_field", "f4", 3),
         ("energy", "f8"),
         ("charge", "f8"),
         ("birth", "f8"),
         ("spread", "f8"),
-        ("step", "f8"),
-        ("clearance", "f8"),
+        ("step", "f4"),
+        ("radius", "f4"),
+        ("offset", "f4", 3),
+        ("wall", "f4", 3),
+        ("wall_distance", "f4"),
         ("until", "f8"),
         ("touch_time", "f8"),
         ("landmark", "f8", 3),
+        ("middle", "f4", 3),
+        ("push", "f4"),
+        ("softening", "f4"),
         ("stream", "u8"),
-        ("index", "i8"),
-        ("first", "i8"),
-        ("last", "i8"),
-        ("ending", "i8"),
-        ("conductor", "i8"),
+        ("index", "i4"),
+        ("first", "i4"),
+        ("last", "i4"),
+        ("ending", "i4"),
+        ("conductor", "i4"),
         ("pressed", "?"),
         ("met_surface", "?"),
-    ],
-    align=True,
+    ]
 )
-"""`energy` is its share of the deposit's, in keV.
+"""Carriers are stored in columns. `energy` is a carrier's share of the deposit's, in keV.
 
-No surface is nearer than `clearance`. `pressed` says that the carrier lies against one. `first` and `last` are knots.
-`until` is the end of the present round of steps. `touch_time` is when it last lay against a bare surface, and
-`landmark` where it was when its cloud was last looked at.
+It lies at this `offset` in a ball of this `radius`, which no surface enters. The plane of the next surface has the
+normal `wall`, and lies at `wall_distance` from the ball's centre. `pressed` says that the carrier lies against one.
+`first` and `last` are knots. `until` is the end of the present round of steps. `touch_time` is when it last lay against
+a bare surface, and `landmark` where it was when its cloud was last looked at. `repulsion` fills `middle`, `push` and
+`softening`.
 """
 
-LANE = np.dtype(
+STEP = np.dtype(
     [
-        ("carrier", "i8"),
-        ("probe", "f8", 3),
-        ("h", "f8"),
-        ("middle_velocity", "f8", 3),
-        ("speed", "f8"),
-        ("blocked", "f8", 3),
-        ("pressure", "f8"),
-        ("squared_field", "f8"),
-        ("least_width", "f8"),
-        ("width", "f8"),
-        ("volume", "i8"),
-        ("lithium", "f8"),
-        ("diffusion", "f8"),
-        ("diffusion_gradient", "f8", 3),
-        ("longest", "f8"),
-        ("inactive", "i8"),
-        ("steps", "i8"),
-        ("landmark", "f8", 3),
-        ("promised", "f8"),
-        ("smooth_step", "f8"),
-        ("is_stepping", "?"),
-        ("is_retrying", "?"),
+        ("volume", "i4"),
+        ("lithium", "f4"),
+        ("diffusion", "f4"),
+        ("diffusion_gradient", "f4", 3),
+        ("reach", "f4"),
+        ("loss_in_time", "f4"),
+        ("loss_in_length", "f4"),
         ("is_plain", "?"),
-    ],
-    align=True,
+        ("probe", "f4", 3),
+        ("ahead", "f4", 3),
+        ("probed_velocity", "f4", 3),
+        ("probed_field", "f4"),
+        ("probed_widths", "f4", 2),
+        ("speed", "f4"),
+        ("squared_field", "f4"),
+        ("last_field", "f4"),
+        ("least_width", "f4"),
+        ("width", "f4"),
+        ("blocked", "f4", 3),
+        ("pressure", "f4"),
+        ("longest", "f4"),
+        ("h", "f4"),
+        ("move", "f4", 3),
+        ("error", "f4"),
+        ("bend", "f4", 3),
+        ("spacing", "f4"),
+        ("is_forced", "?"),
+        ("obstacle", "i4"),
+        ("normal", "f4", 3),
+        ("steps", "i4"),
+        ("landmark", "f8", 3),
+        ("promised", "f4"),
+    ]
 )
-"""The step, of length `h`, that one vector lane is making for a carrier. It holds the members of `StepStart`.
+"""The step that a lane's carrier is making, of length `h`.
 
-`probe` is where the velocity is to be read next; the lanes can do that if the place `is_plain`, with no lithium or
-virtual volume. `promised` is the path that the speeds promised since the `landmark`. `smooth_step` is the last step's
-length if nothing cut or kicked it.
+- At its start: the virtual `volume`; how far the junction lies deeper (`lithium`, positive in that layer); how far the
+  step may `reach` before those or the traps change. The lanes can read the velocity if the place `is_plain`.
+- A velocity is read at the `probe`, which counts from the lanes' origin and lies `ahead` of the carrier. With it come
+  the squared field, and the least and the middle width of the grid's cell.
+- `blocked` is the direction in which a surface holds the carrier, or zero, and `pressure` its speed that way if it were
+  free. A step that misses its tolerance `is_forced` if it cannot be made shorter. An `obstacle` may end it.
+- `promised` is the path that the speeds promised in the `steps` since the `landmark`.
 """
+
+carriers_in = viewer(CARRIER)
+new_steps = on_the_stack(STEP)
 
 
 @inline_kernel
 def get(vector: Any) -> Vector:
-    """A record's field of three floats, as a tuple."""
-    return vector[0], vector[1], vector[2]
+    """A record's field of three floats, as a tuple of float64."""
+    return 1.0 * vector[0], 1.0 * vector[1], 1.0 * vector[2]
 
 
 @inline_kernel
 def put(vector: Any, value: Vector) -> None:
     """Stores a tuple in a record's field of three floats."""
     vector[0], vector[1], vector[2] = value
+
+
+@inline_kernel
+def add_knot(carrier: Any, step: Any, knots: Array, used: int) -> int:
+    """Adds the carrier's present state to its track. Returns the number of knots in use."""
+    index = carrier.last
+    if index == NOBODY:
+        index, carrier.first, used = used, used, used + 1
+    elif not carrier.time - knots[uint64(index)].time < 0.1 * LEAP_TIME:
+        index, knots[uint64(carrier.last)].following, used = used, used, used + 1
+    knot, carrier.last = knots[uint64(index)], index
+    knot.time, knot.charge, knot.speed, knot.spacing = carrier.time, carrier.charge, step.speed, step.spacing
+    put(knot.place, carrier.place)
+    put(knot.velocity, carrier.velocity)
+    put(knot.bend, step.bend)
+    knot.carrier, knot.following, knot.blur = carrier.index, NOBODY, 0.0
+    knot.leaps, knot.is_smooth = False, step.diffusion == 0.0
+    return used

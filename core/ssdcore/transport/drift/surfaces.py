@@ -1,7 +1,7 @@
 """What a moving carrier runs into: conductors, bare surfaces, and the sides of the world.
 
-A move is cast as a ray against the exact shapes. That is skipped while the move is shorter than a known lower bound on
-the distance to any surface, the carrier's clearance, as in sphere tracing (Hart, The Visual Computer 12 (1996) 527).
+A move is cast as a ray against the exact shapes. That is skipped while the move stays inside a ball that is known to be
+clear of all surfaces, as in sphere tracing (Hart, The Visual Computer 12 (1996) 527).
 """
 
 import math
@@ -16,7 +16,7 @@ from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import TOUCH_DISTANCE, Detector
 from ssdcore.model.world import World
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, uint64
 
 FREE, CONDUCTOR, BARE, SEAM = range(4)
 """What ends a move. A seam is a periodic side, where the crystal goes on at the opposite one."""
@@ -26,6 +26,8 @@ SKIN = 2e-6
 PROBE = 1e-4
 """The move, in mm, by which a carrier feels for the surface that holds it."""
 _BOXES = 40
+_MARGIN = 1e-4
+"""A ball is made smaller by this share, since places in it are kept in float32."""
 
 
 class Surfaces(NamedTuple):
@@ -41,7 +43,7 @@ class Surfaces(NamedTuple):
     period: Vector
     """0 on an axis that is not periodic."""
     distances: Array
-    """From the centres of a raster's boxes to the nearest surface; NaN until one is first asked for."""
+    """From the centres of a raster's boxes to the nearest surface, and its normal; NaN until first asked for."""
     corner: Vector
     per_mm: Vector
 
@@ -82,7 +84,7 @@ def make_surfaces(detector: Detector, region: Solid) -> Surfaces:
         if axis.low == axis.high == "periodic":
             period[index] = axis.stop - axis.start
     codes = region.code, detector.crystal.code, detector.conductors.code
-    raster, (corner, far_corner) = np.full((_BOXES,) * 3, np.nan, np.float32), region.bounds
+    raster, (corner, far_corner) = np.full((_BOXES**3, 4), np.nan, np.float32), region.bounds
     per_mm = _BOXES / (far_corner - corner + 1e-9)
     return Surfaces(
         *codes, as_vector(low), as_vector(high), as_vector(period), raster, as_vector(corner), as_vector(per_mm)
@@ -111,15 +113,34 @@ def _box(surfaces: Surfaces, p: Vector, axis: int) -> tuple[int, float]:
 
 
 @inner_kernel
-def rough_clearance(surfaces: Surfaces, p: Vector) -> float:
-    """A quick lower bound on the distance to any surface. Threads that fill one box at once write the same value."""
+def next_wall(surfaces: Surfaces, p: Vector, v: Vector) -> tuple[float, float, Vector]:
+    """The distance to the nearest surface; and the distance and normal of the tangent plane that v would meet first."""
+    outside, away, _ = nearest(surfaces.conductors, p, math.inf)
+    inside, outwards, _ = nearest(surfaces.crystal, p, math.inf)
+    radius, outside, inside = min(outside, -inside), max(outside, 0.0), max(-inside, 0.0)
+    if outside * max(dot(v, outwards), 1e-30) < inside * max(-dot(v, away), 1e-30):
+        return radius - _MARGIN * abs(radius), outside, scaled(away, -1.0)
+    return radius - _MARGIN * abs(radius), inside, outwards
+
+
+@inner_kernel
+def known_ball(surfaces: Surfaces, p: Vector) -> tuple[float, Vector, Vector]:
+    """The radius of a ball near p that is clear of surfaces, the offset of p in it, and the normal where it meets one.
+
+    Threads that fill one box of the raster at once write the same values.
+    """
     (i, x), (j, y), (k, z) = _box(surfaces, p, 0), _box(surfaces, p, 1), _box(surfaces, p, 2)
-    if math.isnan(surfaces.distances[i, j, k]):
-        exact = min(
-            nearest(surfaces.conductors, (x, y, z), math.inf)[0], -nearest(surfaces.crystal, (x, y, z), math.inf)[0]
-        )
-        surfaces.distances[i, j, k] = exact - 1e-6 * abs(exact)
-    return surfaces.distances[i, j, k] - length(between(p, (x, y, z))) - SKIN
+    box = surfaces.distances[uint64((i * _BOXES + j) * _BOXES + k)]
+    if math.isnan(box[0] + box[1] + box[2] + box[3]):
+        box[0], _, (box[1], box[2], box[3]) = next_wall(surfaces, (x, y, z), ZERO)
+    return 1.0 * box[0], between((x, y, z), p), (1.0 * box[1], 1.0 * box[2], 1.0 * box[3])
+
+
+@inline_kernel
+def rough_clearance(surfaces: Surfaces, p: Vector) -> float:
+    """A quick lower bound on the distance to any surface."""
+    radius, offset, _ = known_ball(surfaces, p)
+    return radius - length(offset) - SKIN
 
 
 @inner_kernel

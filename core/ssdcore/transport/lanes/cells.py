@@ -19,7 +19,6 @@ from ssdcore.runtime.lanes import (
     at_most,
     gather_four,
     is_any,
-    load,
     magnitude,
     root,
     truncated,
@@ -138,10 +137,9 @@ def along_rows(axes: Array, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes,
 
 
 @inline_kernel
-def locate_lanes(grid: LaneGrid, points: Array, column: int) -> Cells:
-    """`points` has x, y and z from `grid.origin` in its first three rows. Those from this column on are taken."""
-    stride = points.shape[1]
-    x, y, z = load(points, column), load(points, stride + column), load(points, 2 * stride + column)
+def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes]) -> Cells:
+    """`points` count from `grid.origin`."""
+    x, y, z = points
     zero = at_most(magnitude(x), 0)
     signs = zero + 1, zero + 1, zero + 1
     if grid.is_moved:

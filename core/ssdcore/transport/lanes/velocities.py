@@ -1,11 +1,14 @@
 """The field and the drift velocity at `LANES` points at once: the twins of `field_at` and `tabulated_velocity`."""
 
+from typing import Any
+
 import numpy as np
 
 from ssdcore.fields.evaluation.lookup import Tables
+from ssdcore.geometry.queries import dot, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import inline_kernel
-from ssdcore.runtime.lanes import LANES, Lanes, as_bits, as_floats, at_least, at_most, gather, load, root, store, where
+from ssdcore.runtime.lanes import Lanes, as_bits, as_floats, at_least, at_most, gather, root, where
 from ssdcore.transport.lanes.cells import Cells, LaneGrid, along_rows, four_at, locate_lanes, onto
 from ssdcore.transport.velocity.mobilities import (
     CUBIC,
@@ -16,10 +19,6 @@ from ssdcore.transport.velocity.mobilities import (
     VALLEYS,
     Mobilities,
 )
-
-PLACE, CLOUD_FIELD, VELOCITY, SQUARED_FIELD, LEAST_WIDTH, WIDTH, BURIED, PROBE_ROWS = 0, 3, 6, 9, 10, 11, 12, 13
-"""The rows of the probes, which have a column for each lane. Vectors take three. Where `BURIED` is above 0, a contact
-hides a corner of the cell, and only the scalar code gives the field."""
 
 Vectors = tuple[Lanes, Lanes, Lanes]
 
@@ -109,27 +108,21 @@ def _over_valleys(mobilities: Mobilities, rows: Array, x: Lanes, y: Lanes, z: La
 
 @inline_kernel
 def read_probes(
-    tables: Tables, grid: LaneGrid, mobilities: Mobilities, rows: Array, species: int, neutral: float, probes: Array
-) -> None:
-    """Fills the probes' rows from `VELOCITY` on. A detector's field below `neutral` screens a cloud's."""
-    cells = locate_lanes(grid, probes, 0)
-    (x, y, z), buried = _field(tables, grid, cells)
-    squared = x * x + y * y + z * z
+    tables: Tables, lookup: Any, mobilities: Mobilities, species: int, neutral: float, cloud_field: Vectors, steps: Any
+) -> Lanes:
+    """Fills what the steps have `probed`. A detector's field below `neutral` screens a cloud's.
+
+    Returns the lanes in whose cell a contact hides a corner. There only the scalar code gives the field.
+    """
+    cells, rows = locate_lanes(lookup.grid, steps.probe), lookup.velocity_rows
+    field, buried = _field(tables, lookup.grid, cells)
     a, b, c = cells.inverse_widths
     finest, middle = at_least(at_least(a, b), c), at_least(at_most(a, b), at_most(at_least(a, b), c))
-    store(probes, SQUARED_FIELD * LANES, squared)
-    store(probes, LEAST_WIDTH * LANES, 1 / finest)
-    store(probes, WIDTH * LANES, 1 / where(middle > 0, middle, finest))
-    store(probes, BURIED * LANES, buried)
-    felt = where(squared < neutral * neutral, 0, 1)
-    x += felt * load(probes, CLOUD_FIELD * LANES)
-    y += felt * load(probes, (CLOUD_FIELD + 1) * LANES)
-    z += felt * load(probes, (CLOUD_FIELD + 2) * LANES)
+    steps.probed_field, steps.probed_widths = dot(field, field), (1 / finest, 1 / where(middle > 0, middle, finest))
+    x, y, z = shifted(field, cloud_field, where(steps.probed_field < neutral * neutral, 0, 1))
     squared = x * x + y * y + z * z + 1e-30
     if species == HOLE or mobilities.electron_law == CUBIC:
-        x, y, z = _cubic(rows, mobilities.axes, species, x, y, z, squared)
+        steps.probed_velocity = _cubic(rows, mobilities.axes, species, x, y, z, squared)
     else:
-        x, y, z = _over_valleys(mobilities, rows, x, y, z, squared)
-    store(probes, VELOCITY * LANES, x)
-    store(probes, (VELOCITY + 1) * LANES, y)
-    store(probes, (VELOCITY + 2) * LANES, z)
+        steps.probed_velocity = _over_valleys(mobilities, rows, x, y, z, squared)
+    return buried > 0
