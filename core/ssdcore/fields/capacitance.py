@@ -69,12 +69,14 @@ def solve_weighting(diode: Diode, state: State | None = None) -> Weighting:
     compact = sum(level.wedge(contact).grid.size for contact in level.originals) > _KEPT_IN_FULL
     done = itertools.count()
 
-    def solve(system: System, images: dict[int, tuple[int, ...]]) -> None:
+    def solve(system: System, images: dict[int, tuple[int, ...]], start: Array | None = None) -> None:
         first = None
         for contact, flips in images.items():
             report(next(done) / len(missing), f"Weighting potential of {diode.detector.contacts[contact].label}")
-            guess = _coarse_guess(level, contact) if first is None else np.flip(first.values, flips)
-            solution = system.solve(system.unit(contact), guess=guess)
+            guess = start if first is None else np.flip(first.values, flips)
+            solution = system.solve(
+                system.unit(contact), guess=_coarse_guess(level, contact) if guess is None else guess
+            )
             first = first or solution
             capacitances = level.wedge(contact).capacitances(system.network.charges(*solution))
             solved[contact] = (
@@ -85,7 +87,17 @@ def solve_weighting(diode: Diode, state: State | None = None) -> Weighting:
     for wedge in dict.fromkeys(map(level.wedge, missing)):
         system = wedge.system() if state is None else System(small_signal_network(diode, state, wedge)[0], level.method)
         contacts = [contact for contact in missing if level.wedge(contact) is wedge]
-        wedge.run([partial(solve, system, each) for each in mirror_images(system.network, system.mirrors, contacts)])
+        groups, count = mirror_images(system.network, system.mirrors, contacts), len(level.copies)
+        # Where all weighting potentials add up to 1, the last has only to be checked.
+        is_rest = len(level.layout.symmetry.images) == len(groups[-1]) == 1
+        rest = groups.pop() if is_rest and system.has_only(count) else None
+        wedge.run([partial(solve, system, each) for each in groups])
+        if rest:
+            solve(
+                system,
+                rest,
+                np.ones(wedge.grid.shape) - sum(solved[n][0].values for n in range(count) if n not in rest),
+            )
     return Weighting(level, solved)
 
 

@@ -80,13 +80,19 @@ def detached_contacts(scene: Scene) -> Iterator[Problem]:
 def touching_conductors(wedge: Wedge) -> tuple[Array, Array]:
     """The nodes of one conductor that are next to a node of another, and the pairs of those conductors."""
     owner, scene = wedge.discretisation.network.owner, wedge.layout.scene
-    held = wedge.discretisation.network.held
-    index, nodes, pairs = np.unravel_index(held, owner.shape), [], []
+    all_held, nodes, pairs = wedge.discretisation.network.held, [], []
+    own = owner.take(all_held)
     for axis in range(3):
         # Across a wedge's seam a conductor goes on under the number of its image.
         wraps = wedge.grid.periodic[axis] and (axis != 1 or wedge.copies == 1)
-        beyond = list(index)
-        beyond[axis] = index[axis] + 1
+        held = all_held if owner.shape[axis] > 1 else all_held[:0]
+        if not wraps and len(held):
+            following = owner.take(held + owner.strides[axis] // owner.itemsize, mode="clip")
+            held = held[(following != NOBODY) & (following != own)]
+        if not len(held):
+            continue
+        beyond = list(np.unravel_index(held, owner.shape))
+        beyond[axis] += 1
         other = owner.take(np.ravel_multi_index(beyond, owner.shape, "wrap" if wraps else "clip"))
         pair = np.sort(np.column_stack([owner.take(held), other]), axis=1)
         potentials = scene.potentials(scene.detector, scene.detector.bias)[pair]
@@ -96,6 +102,8 @@ def touching_conductors(wedge: Wedge) -> tuple[Array, Array]:
         found = (pair[:, 0] != NOBODY) & (pair[:, 0] != pair[:, 1]) & (pair[:, 1] < scene.wall) & matters
         nodes.append(held[found])
         pairs.append(pair[found])
+    if not nodes:
+        return all_held[:0], np.empty((0, 2), dtype=int)
     return np.concatenate(nodes), np.unique(np.concatenate(pairs), axis=0)
 
 

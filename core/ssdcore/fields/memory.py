@@ -1,5 +1,9 @@
 """Whether a solve fits into the machine's memory."""
 
+from functools import cache
+
+import numpy as np
+
 from ssdcore.fields.grid.layout import Layout, Sector
 from ssdcore.fields.grid.quality import QUALITIES
 from ssdcore.fields.levels import contact_copies
@@ -7,10 +11,20 @@ from ssdcore.runtime.memory import available_memory
 
 _SOLVER_BYTES, _GRID_BYTES, _RESULT_BYTES = 250, 60, 14
 """For each node: while it is solved for, for each sector that is kept, and for each weighting potential."""
+_KEPT_BLOCK = 30_000_000
 
 
 class TooLargeError(MemoryError, ValueError):
     """A solve would not fit into memory."""
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands freed memory back at once, and then a small solve spends an eighth of its time on page faults.
+
+    It keeps up to twice the largest block that it has seen freed, so it is shown one. No page of that is touched.
+    """
+    np.empty(_KEPT_BLOCK, dtype=np.uint8)
 
 
 def _sectors(layout: Layout) -> list[Sector]:

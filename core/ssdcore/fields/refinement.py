@@ -1,6 +1,7 @@
 """Choosing the grid: from the geometry, then from what a coarse solve shows."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ssdcore.fields.grid.symmetry import Symmetry
 from ssdcore.fields.inspection import touching_conductors
 from ssdcore.fields.levels import GridLevel
 from ssdcore.fields.memory import refuse_if_too_large, solves_of
+from ssdcore.fields.solvers.hierarchy import folded
 from ssdcore.fields.solvers.system import Solution
 from ssdcore.model.detector import Detector
 from ssdcore.model.lithium import LithiumLayer
@@ -45,21 +47,37 @@ def _affordable_scale(spacing: Spacing) -> float:
 def _cells(pilot: Diode, axis: int) -> tuple[Array, Array]:
     """The widths of the cells below and above each node."""
     grid = pilot.wedge.grid
-    widths = np.pad(np.diff(grid.ticks[axis]), 1, "wrap" if grid.periodic[axis] else "edge")
+    widths = np.diff(grid.ticks[axis])
+    widths = np.concatenate([widths[-1:] if grid.periodic[axis] else widths[:1], widths, widths[-1:]])
     return widths[: grid.shape[axis]], widths[1 : grid.shape[axis] + 1]
 
 
-def _curvature_sizes(pilot: Diode, solution: Solution, axis: int, tolerance: float) -> Array:
-    """At each tick, the cell size at which interpolation loses the tolerated share of a field's energy."""
-    network = pilot.wedge.discretisation.network
-    energy = float(network.charges(*solution) @ solution.potentials)
-    below, above = _cells(pilot, axis)
-    g, u = np.moveaxis(network.conductance[axis], axis, -1), np.moveaxis(solution.values, axis, -1)
-    flux, g_below = g * (np.roll(u, -1, -1) - u), np.roll(g, 1, -1)
-    mass = (g * above**2 + g_below * below**2) / 2
-    bending = np.divide((flux - np.roll(flux, 1, -1)) ** 2, mass, out=np.zeros(u.shape), where=(g > 0) & (g_below > 0))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.nan_to_num(np.cbrt(6 * tolerance * energy * (below + above) / bending.sum(axis=(0, 1))), nan=np.inf)
+def _curvature_sizes(pilot: Diode, solutions: list[Solution], axis: int, tolerance: float) -> Array:
+    """At each tick, the cell size at which interpolation loses the tolerated share of the energy of any field."""
+    network, (below, above) = pilot.wedge.discretisation.network, _cells(pilot, axis)
+    shape = folded(network.grid.shape, axis)
+    g = network.conductance[axis].reshape(shape).astype(float)
+    g_below = np.roll(g, 1, 1)
+    weights = 2.0 * ((g > 0) & (g_below > 0)) / (g * above[:, None] ** 2 + g_below * below[:, None] ** 2 + 1e-300)
+    worst = np.zeros(len(below))
+    for solution in solutions:
+        if (energy := float(network.charges(*solution) @ solution.potentials)) > 0:
+            u = solution.values.reshape(shape)
+            flux = g * (np.roll(u, -1, 1) - u)
+            flux -= np.roll(flux, 1, 1)
+            worst = np.maximum(worst, np.einsum("ijk,ijk->j", flux * flux, weights) / energy)
+    with np.errstate(divide="ignore"):
+        return np.cbrt(6 * tolerance * (below + above) / worst)
+
+
+def _fields_to_resolve(spacing: Spacing, pilot: Diode) -> list[Solution]:
+    system, others = pilot.wedge.system(), [n for n in range(len(pilot.detector.contacts)) if n not in pilot.biased]
+    # Both sides of the bias count alike, so that the grid does not depend on which of them is grounded.
+    groups = [] if system.has_only(len(pilot.detector.contacts)) else [others]
+    # Between neighbours at one potential the bias leaves no field, but their weighting potentials have one.
+    if len(spacing.active) == 2 and not any(map(spacing.is_angle, spacing.active)):
+        groups += [side[::2] for side in (others, pilot.biased) if len(side) > 1]
+    return pilot.wedge.run([pilot.per_volt_alone, *(partial(system.solve, system.unit(*each)) for each in groups)])
 
 
 def _refine_round_pocket(spacing: Spacing, pilot: Diode, nodes: Array, scale: float) -> None:
@@ -77,27 +95,20 @@ def _refine_round_pocket(spacing: Spacing, pilot: Diode, nodes: Array, scale: fl
 
 def _refine(spacing: Spacing, pilot: Diode, scale: float, first: bool) -> float:
     """Adds the pilot's wishes, and returns by what factor they cut a cell at the most."""
-    grid, discretisation, doping = pilot.wedge.grid, pilot.wedge.discretisation, pilot.doping
+    grid, discretisation = pilot.wedge.grid, pilot.wedge.discretisation
     marked = [(touching_conductors(pilot.wedge)[0], 4.0)]
     if first and not pilot.has_layer:  # the last pit sets the depletion voltage
         last = last_pits(pilot.pits, easier_polarity(pilot), rest_bias(pilot.detector))[1][:1]
         marked.append((last, 3.0))
         _refine_round_pocket(spacing, pilot, last, scale)
-    # Both sides of the bias count alike, so that the grid does not depend on which of them is grounded.
-    system, deepest = pilot.wedge.system(), 1.0
-    others = np.setdiff1d(np.arange(len(pilot.detector.contacts)), pilot.biased)
-    # Between neighbours at one potential the bias leaves no field, but their weighting potentials have one.
-    is_plane = len(spacing.active) == 2 and not any(map(spacing.is_angle, spacing.active))
-    groups = [others, *(side[::2] for side in (others, pilot.biased) if len(side) > 1 and is_plane)]
-    solutions = pilot.per_volt, *(system.solve(system.unit(*group)) for group in groups)
+    solutions, deepest = _fields_to_resolve(spacing, pilot), 1.0
     for axis in spacing.active:
         below, above = _cells(pilot, axis)
         present = (below + above) / 2 / scale
-        wishes = [_curvature_sizes(pilot, solution, axis, spacing.resolution.tolerance) for solution in solutions]
-        sizes = np.maximum(np.min(wishes, axis=0), present / 4)
+        sizes = np.maximum(_curvature_sizes(pilot, solutions, axis, spacing.resolution.tolerance), present / 4)
         deepest = max(deepest, float((present / sizes).max()))
         if first and not isinstance(pilot.detector.semiconductor.impurity, LithiumLayer):
-            steep = steep_edges(grid, doping.density, discretisation.in_crystal, axis)
+            steep = steep_edges(grid, pilot.doping.density, discretisation.in_crystal, axis)
             for nodes in (steep, np.roll(steep, 1, axis)):
                 marked_ticks = np.moveaxis(nodes, axis, 0).any(axis=(1, 2))
                 sizes = np.where(marked_ticks, np.minimum(sizes, present / 4), sizes)

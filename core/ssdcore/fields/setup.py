@@ -1,7 +1,10 @@
 """What all biases of one solved detector share: its grid, and the results that do not depend on the bias."""
 
 import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ssdcore.fields.accuracy import accuracy_note, estimate_accuracy
@@ -16,13 +19,14 @@ from ssdcore.fields.grid.scene import Scene
 from ssdcore.fields.grid.symmetry import false_declaration, find_symmetry, is_kept_by
 from ssdcore.fields.inspection import cut_parts, detached_contacts, inspect_grid, touching_conductors
 from ssdcore.fields.levels import GridLevel
+from ssdcore.fields.memory import keep_freed_memory
 from ssdcore.fields.refinement import choose_layout
 from ssdcore.fields.weakest_field import Bulk, bulk_of
 from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigError, Problem
 from ssdcore.model.lithium import LithiumLayer
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.monitor import report, stage
+from ssdcore.runtime.monitor import monitored, report, stage
 
 _COARSE = 1.8
 _PREVIEW_NODES = 30_000, 60_000
@@ -59,6 +63,15 @@ def _has_new_steps(new: Diode, old: Diode) -> bool:
     )
 
 
+def _solve_ahead(coarser: Diode) -> tuple[()]:
+    """What `estimate_accuracy` will ask of the coarser grid. Any fault is met again there, after the grid's own."""
+    with suppress(ValueError), monitored(lambda *_: None):
+        if not coarser.has_layer:
+            _ = coarser.pits
+        solve_weighting(coarser)
+    return ()
+
+
 @dataclass(eq=False)
 class Findings:
     """Results that are worked out on first use. The keys are polarities, where they are not named."""
@@ -85,12 +98,18 @@ class Setup:
     findings: Findings = field(default_factory=Findings)
 
     @classmethod
-    def of(cls, detector: Detector, quality: str, method: str, use_symmetry: bool = True) -> "Setup":
-        """Without `use_symmetry` the file's frame and the whole circle are kept, as a check."""
+    def of(
+        cls, detector: Detector, quality: str, method: str, use_symmetry: bool = True, is_checked: bool = False
+    ) -> "Setup":
+        """Without `use_symmetry` the file's frame and the whole circle are kept, as a check.
+
+        If the accuracy `is_checked` later, another thread starts on that meanwhile.
+        """
         if not detector.contacts:
             message = "The detector has no contacts, so there is no field to solve for. Add `contacts` to it."
             raise ConfigError(Problem.at(detector.semiconductor.source, message))
         report(0.0, "Looking for symmetry")
+        keep_freed_memory()
         scene = Scene(detector)
         symmetry = find_symmetry(scene, use_symmetry)
         doubts = [*cut_parts(scene), *detached_contacts(scene)]
@@ -109,7 +128,10 @@ class Setup:
             )
         diode = Diode(GridLevel(layout, method), detector)
         report(0.6, "Laying the detector on the grid")
-        return cls(detector, diode, quality, (*doubts, *inspect_grid(diode)))
+        jobs: list[Callable[[], Iterable[Problem]]] = [lambda: list(inspect_grid(diode))]
+        if is_checked and quality != "draft" and diode.coarser is not None:
+            jobs.append(partial(_solve_ahead, diode.coarser))
+        return cls(detector, diode, quality, (*doubts, *diode.wedge.run(jobs)[0]))
 
     def retuned(self, detector: Detector) -> "Setup":
         """On the same grid, where that still fits."""

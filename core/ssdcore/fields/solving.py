@@ -40,7 +40,7 @@ def solve(
             raise ValueError(f"There is no {name} {value!r}. Choose from {', '.join(choices)}.")
     with monitored(progress, cancel):
         with stage(0.0, 0.3):
-            setup = Setup.of(detector, quality, method)
+            setup = Setup.of(detector, quality, method, is_checked=True)
         report(0.3, "Electric potential")
         with stage(0.3, 0.5):
             fields = Fields(setup, detector.bias if bias is None else bias)

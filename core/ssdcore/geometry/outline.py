@@ -82,8 +82,10 @@ def _sharp_corners(line: list[Corner]) -> Iterator[Corner]:
 
 
 def _revolve(corners: Array, angles: Array) -> Array:
-    r, z = corners[..., 0], corners[..., 1]
-    return np.stack(np.broadcast_arrays(r * np.cos(angles), r * np.sin(angles), z), axis=-1)
+    x = corners[..., 0] * np.cos(angles)
+    points = np.empty((*x.shape, 3))
+    points[..., 0], points[..., 1], points[..., 2] = x, corners[..., 0] * np.sin(angles), corners[..., 1]
+    return points
 
 
 def _rings(shape: Box | Prism) -> list[Array]:
@@ -100,8 +102,9 @@ def rims(shape: Primitive) -> list[Array]:
         lines = []
         for low in _rings(shape):
             high = low * [1, 1, -1]
-            for starts, stops in ((low, np.roll(low, 1, 0)), (high, np.roll(high, 1, 0)), (low, high)):
-                lines += [np.linspace(a, b, 9) for a, b in zip(starts, stops, strict=True) if (a != b).any()]
+            before = np.roll(low, 1, 0)
+            starts, stops = np.vstack([low, high, low]), np.vstack([before, before * [1, 1, -1], high])
+            lines += list(np.linspace(starts, stops, 9, axis=1)[(starts != stops).any(axis=1)])
         return lines
     phi = None if isinstance(shape, Sphere) else shape.phi
     angles = np.linspace(*phi, 17) if phi else np.linspace(0.0, math.tau, 25)
@@ -128,7 +131,7 @@ def skin(shape: Primitive, count: int) -> Array:
             faces.append(edge * np.column_stack([np.ones((len(side), 2)), random.uniform(-1, 1, len(side))]))
             faces.append(edge * np.column_stack([shrink, shrink, random.choice([-1.0, 1.0], len(side))]))
         return np.concatenate(faces) if faces else np.empty((0, 3))
-    steps = np.array([step for line in _profile_lines(shape) for step in pairwise(line)]).reshape(-1, 2, 2)
+    steps = np.array([(*a, *b) for line in _profile_lines(shape) for a, b in pairwise(line)]).reshape(-1, 2, 2)
     if not len(steps):
         return np.empty((0, 3))
     steps = steps[np.arange(max(count, len(steps))) % len(steps)]

@@ -43,6 +43,8 @@ OVERCUT = 4 * ON_SURFACE
 
 _OPERATIONS: dict[type, int] = {Union: UNION, Intersection: INTERSECTION, Difference: DIFFERENCE}
 _BRANCHES = 6
+_VECTOR = 16
+"""A long profile is filled up with hidden edges to a multiple of this, so that no edge is left to a scalar loop."""
 
 
 @dataclass
@@ -77,6 +79,8 @@ def _sizes(shape: Primitive) -> tuple[int, list[float]]:
         squared = (r_next - r) ** 2 + (z_next - z) ** 2
         hidden = math.inf if is_solid and shape.phi is None and r == r_next == 0 else 0.0
         edges.append((r, z, r_next - r, z_next - z, z_next, 1 / squared if squared else 0.0, hidden))
+    if len(edges) > _VECTOR // 2:
+        edges += [(r_next, z_next, 0.0, 0.0, z_next, 0.0, math.inf)] * (-len(edges) % _VECTOR)
     return REVOLVED, [float(is_solid), len(edges), *chain.from_iterable(zip(*edges, strict=True))]
 
 

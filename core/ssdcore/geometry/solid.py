@@ -6,12 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ssdcore.geometry.faces import list_faces
 from ssdcore.geometry.outline import rims, skin
 from ssdcore.geometry.program import HIGH, LOW, ON_SURFACE, compile_shapes
-from ssdcore.geometry.queries import NOBODY, first_entry, nearest, next_crossing, owner_at, shifted
+from ssdcore.geometry.queries import NOBODY, dot, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.geometry.shapes import Shape, primitives
 from ssdcore.runtime.arrays import Array, Vector, as_points
 from ssdcore.runtime.jit import inline_kernel, lean_kernel
+
+_OWNER, _DISTANCE, _ENTRY = range(3)
 
 
 @inline_kernel
@@ -21,22 +24,17 @@ def row(points: Array, n: int) -> Vector:
 
 
 @lean_kernel
-def _owners(code: Array, points: Array, tolerance: float, owners: Array) -> None:
+def _ask(code: Array, question: int, points: Array, others: Array, tolerance: float, answers: Array) -> None:
+    """One kernel for all questions, so that the program's interpreter is compiled once."""
     for n in range(len(points)):
-        owners[n] = owner_at(code, row(points, n), tolerance)
-
-
-@lean_kernel
-def _distances(code: Array, points: Array, distances: Array, normals: Array) -> None:
-    for n in range(len(points)):
-        distances[n], gradient, _ = nearest(code, row(points, n), math.inf)
-        normals[n, 0], normals[n, 1], normals[n, 2] = gradient
-
-
-@lean_kernel
-def _entries(code: Array, starts: Array, stops: Array, fractions: Array) -> None:
-    for n in range(len(starts)):
-        fractions[n] = first_entry(code, row(starts, n), row(stops, n))[0]
+        if question == _OWNER:
+            answers[n] = owner_at(code, row(points, n), tolerance)
+        elif question == _ENTRY:
+            answers[n] = first_entry(code, row(points, n), row(others, n))[0]
+        else:
+            answers[n], gradient, _ = nearest(code, row(points, n), math.inf)
+            size = max(math.sqrt(dot(gradient, gradient)), 1e-300)
+            others[n, 0], others[n, 1], others[n, 2] = gradient[0] / size, gradient[1] / size, gradient[2] / size
 
 
 @lean_kernel
@@ -64,32 +62,36 @@ class Solid:
         """The lowest and the highest corner of a box that holds it, as (2, 3)."""
         return self.code[LOW : HIGH + 3].reshape(2, 3).copy()
 
+    @cached_property
+    def faces(self) -> Array:
+        return list_faces(self.code)
+
+    def _answers(self, question: int, points: Array, others: Array, tolerance: float = 0.0) -> Array:
+        answers = np.empty(len(points))
+        _ask(self.code, question, points, others, float(tolerance), answers)
+        return answers
+
     def owners(self, points: ArrayLike, tolerance: float = 0.0) -> Array:
         """For each point, the index of a shape that holds it or comes within `tolerance`; otherwise −1."""
         points = as_points(points)
-        owners = np.empty(len(points), dtype=np.int64)
-        _owners(self.code, points, float(tolerance), owners)
-        return owners
+        return self._answers(_OWNER, points, points, tolerance).astype(np.int64)
 
     def contains(self, points: ArrayLike, tolerance: float = 0.0) -> Array:
-        return self.owners(points, tolerance) != NOBODY
+        points = as_points(points)
+        return self._answers(_OWNER, points, points, tolerance) != NOBODY
 
     def distance_and_normal(self, points: ArrayLike) -> tuple[Array, Array]:
         """The signed distance, negative inside and never too large in size, and the outward normal."""
         points = as_points(points)
-        distances, normals = np.empty(len(points)), np.empty_like(points)
-        _distances(self.code, points, distances, normals)
-        return distances, normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        normals = np.empty_like(points)
+        return self._answers(_DISTANCE, points, normals), normals
 
     def distance(self, points: ArrayLike) -> Array:
         return self.distance_and_normal(points)[0]
 
     def first_entry(self, starts: ArrayLike, stops: ArrayLike) -> Array:
         """The fraction of each segment, from outside, at which it meets the solid; inf where it does not."""
-        starts, stops = as_points(starts), as_points(stops)
-        fractions = np.empty(len(starts))
-        _entries(self.code, starts, stops, fractions)
-        return fractions
+        return self._answers(_ENTRY, as_points(starts), as_points(stops))
 
     def surface_points(self, count: int = 200) -> Array:
         """Points on the surface and on hidden inner faces: the edges, and up to about `count` for each primitive."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ssdcore.fields.depletion.flooding import pit_ranges, reaches_bulk
 from ssdcore.fields.depletion.obstacle import Obstacle, Settled
+from ssdcore.fields.discretisation.connectivity import room_for_neighbours
 from ssdcore.fields.discretisation.doping import Doping, dope
 from ssdcore.fields.evaluation.continuation import Continued
 from ssdcore.fields.levels import GridLevel
@@ -15,6 +16,7 @@ from ssdcore.fields.solvers.system import TOLERANCE, Solution, System
 from ssdcore.model.detector import Detector
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.lazy import lazy
+from ssdcore.runtime.threads import in_ranges
 
 _ROUGH = 1e-5
 """The tolerance on coarser levels, which only say where to start."""
@@ -119,18 +121,24 @@ class Diode:
     @property
     def per_volt(self) -> Solution:
         """The potential that 1 V of bias adds to a depleted crystal."""
-        return self._per_volt_alone if self._basis is None and self.has_layer else self.basis[1]
+        return self._lone_per_volt if self._basis is None and self.has_layer else self.basis[1]
+
+    def per_volt_alone(self) -> Solution:
+        """The same, without solving for the rest of the `basis`."""
+        return self._lone_per_volt if self._basis is None else self._basis[1]
 
     @lazy
-    def _per_volt_alone(self) -> Solution:
+    def _lone_per_volt(self) -> Solution:
         return self._per_volt(self.wedge.system())
 
     def pits_of(self, base: Solution, slope: Solution) -> Pits:
         """Of the potential base + bias·slope, in the bulk."""
         wedge, doping = self.wedge, self.doping
         kind = (doping.carriers * doping.in_bulk).ravel()
-        low, high = np.full(kind.size, -np.inf), np.full(kind.size, np.inf)
-        pit_ranges(wedge.links, kind, base.values.ravel(), slope.values.ravel(), low, high)
+        low, high = np.empty(kind.size), np.empty(kind.size)
+        arrays = wedge.links, kind, base.values.ravel(), slope.values.ravel(), low, high
+        pieces = 1 + kind.size // 60_000
+        in_ranges(lambda start, stop: pit_ranges(start, stop, *arrays, room_for_neighbours()), kind.size, pieces=pieces)
         # Carriers leave through a tie once the field at the contact itself, past the tie's own charge, lets them.
         node, _, conductor, conductance = wedge.outlets
         rise = kind[node] * (base.potentials[conductor] - base.values.take(node))

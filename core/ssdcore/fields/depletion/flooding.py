@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ssdcore.fields.discretisation.connectivity import neighbours, offset
+from ssdcore.fields.discretisation.connectivity import direct_neighbours, neighbours, offset
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inner_kernel, kernel
+from ssdcore.runtime.jit import inner_kernel, kernel, lean_kernel, uint64
 
 AT_CONTACT = -1
 """In place of a saddle, where the highest point of the way out is the contact itself."""
@@ -55,10 +55,10 @@ def flood(links: Array, v: Array, outlets: Array, outlet_levels: Array, fill: Ar
     while top:
         top -= 1
         node = waiting[top]
-        for n in range(neighbours(links, node, found)):
-            other = found[n]
-            if fill[other] == math.inf and v[other] >= v[node]:
-                fill[other], saddle[other], waiting[top] = v[other], other, other
+        for n in range(direct_neighbours(links, node, found)):
+            at = uint64(found[n])
+            if fill[at] == math.inf and v[at] >= v[uint64(node)]:
+                fill[at], saddle[at], waiting[uint64(top)] = v[at], found[n], found[n]
                 top += 1
     on_shore = np.zeros(len(v), np.bool_)
     for node in range(len(v)):
@@ -125,22 +125,27 @@ def lowest_exits(
                 levels[part], saddles[part] = fill[other], saddle[other]
 
 
-@kernel
-def pit_ranges(links: Array, kind: Array, base: Array, slope: Array, low: Array, high: Array) -> None:
-    """Narrows `low` to `high` to the biases V at which no neighbour of a node is lower in kind·(base + V·slope)."""
-    found = np.empty(26, np.int64)
-    for node in range(len(kind)):
-        if kind[node] == 0:
-            high[node] = -math.inf
-            continue
-        for n in range(neighbours(links, node, found)):
-            rise, gain = kind[node] * (base[found[n]] - base[node]), kind[node] * (slope[found[n]] - slope[node])
-            if gain > 0.0:
-                low[node] = max(low[node], -rise / gain)
-            elif gain < 0.0:
-                high[node] = min(high[node], -rise / gain)
-            elif rise < 0.0:
-                high[node] = -math.inf
+@lean_kernel
+def pit_ranges(
+    start: int, stop: int, links: Array, kind: Array, base: Array, slope: Array, low: Array, high: Array, found: Array
+) -> None:
+    """From `low` to `high` lie the biases V at which no neighbour of a node is lower in kind·(base + V·slope)."""
+    for node in range(start, stop):
+        at, least, most = uint64(node), -math.inf, math.inf if kind[uint64(node)] else -math.inf
+        # For nearly all nodes, the direct neighbours already leave no such bias.
+        for stage in range(2):
+            if least >= most:
+                break
+            for n in range(neighbours(links, node, found) if stage else direct_neighbours(links, node, found)):
+                other = uint64(found[n])
+                rise, gain = kind[at] * (base[other] - base[at]), kind[at] * (slope[other] - slope[at])
+                if gain > 0.0:
+                    least = max(least, -rise / gain)
+                elif gain < 0.0:
+                    most = min(most, -rise / gain)
+                elif rise < 0.0:
+                    most = -math.inf
+        low[at], high[at] = least, most
 
 
 @kernel

@@ -20,6 +20,8 @@ from ssdcore.runtime.arrays import Array
 HOLES, ELECTRONS = 1, -1
 _IMPLANT_PEAK, _IMPLANT_TAIL = 100.0, 5.0
 """An implant reaches so many times the bulk's density, and goes on down to so many times."""
+_STEEP = 0.3
+"""The share by which the density may change along an edge."""
 _LEAST_IMPLANT = 1e14
 """cm⁻³. Beside a region without impurities, ordinary bulk is no implant."""
 
@@ -46,13 +48,18 @@ class Doping:
         return UNIT_CHARGE * np.multiply(self.density, self.volume, dtype=float)
 
 
+def _is_gentle(values: Array) -> bool:
+    """Whether no two of them differ enough to make an edge steep."""
+    return not len(values) or np.ptp(values) <= _STEEP * min(abs(values.min()), abs(values.max()))
+
+
 def steep_edges(grid: Grid, density: Array, inside: Array, axis: int) -> Array:
     """The edges, by their lower node, along which the density is far from linear."""
-    if grid.shape[axis] == 1 or not inside.any():
+    if grid.shape[axis] == 1 or _is_gentle(values := density[inside]):
         return np.zeros(grid.shape, dtype=bool)
     following = np.roll(density, -1, axis)
-    size = np.maximum(np.minimum(np.abs(density), np.abs(following)), 0.5 * np.median(np.abs(density[inside][::7])))
-    steep = (np.abs(following - density) > 0.3 * size) & inside & np.roll(inside, -1, axis)
+    size = np.maximum(np.minimum(np.abs(density), np.abs(following)), 0.5 * np.median(np.abs(values[::7])))
+    steep = (np.abs(following - density) > _STEEP * size) & inside & np.roll(inside, -1, axis)
     np.moveaxis(steep, axis, 0)[-1] &= grid.periodic[axis]
     return steep
 
@@ -69,7 +76,9 @@ def _density(profile: Profile, discretisation: Discretisation) -> Array:
     """At the nodes; averaged over a node's cell where it changes fast."""
     grid, inside = discretisation.grid, discretisation.in_crystal
     density, nodes = np.zeros(grid.shape), np.flatnonzero(inside)
-    density.flat[nodes] = _evaluate(profile, grid.points(nodes))
+    density[inside] = values = _evaluate(profile, grid.points(nodes))
+    if _is_gentle(values):
+        return density
     steep = np.zeros(grid.shape, dtype=bool)
     for axis in range(3):
         edges = steep_edges(grid, density, inside, axis)
@@ -149,7 +158,10 @@ def _fixed_charge(scene: Scene, discretisation: Discretisation) -> Array:
 
 def _implants(density: Array, live: Array, discretisation: Discretisation, links: Array) -> Array:
     """The regions at the crystal's surface that are doped far more heavily than its bulk."""
-    found, nodes = np.zeros(density.shape, dtype=bool), np.flatnonzero(live)
+    found = np.zeros(density.shape, dtype=bool)
+    if max(density.max(), -density.min()) <= _LEAST_IMPLANT:
+        return found
+    nodes = np.flatnonzero(live)
     size, volume = np.abs(density.take(nodes)), discretisation.volume.take(nodes)
     if not len(nodes) or size.max() <= max(_IMPLANT_PEAK * size.min(), _LEAST_IMPLANT):
         return found

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ssdcore.fields.discretisation.survey import BORDER, NEAR, edge_marks
 from ssdcore.fields.grid.scene import CRYSTAL, MEDIUM
 from ssdcore.fields.grid.tensor_grid import (
     BOX,
@@ -21,13 +22,13 @@ from ssdcore.fields.grid.tensor_grid import (
     width,
 )
 from ssdcore.geometry.program import ON_SURFACE
-from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, nearest, next_crossing, owner_at, shifted
+from ssdcore.geometry.queries import NOBODY, between, first_entry, nearest, next_crossing, owner_at, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel, uint64
 
 MIXED = -2
-NEAR = 1.001
-"""A node with less clearance may have a conductor on one of its edges."""
+SURFACE, _TOUCHING = 4, 8
+"""Flags of a node, above its marks: it lies on a surface; it is within touching distance of a dielectric's."""
 
 
 class Matter(NamedTuple):
@@ -65,38 +66,6 @@ def in_box(frame: Array, c: Vector) -> bool:
     return inside
 
 
-@lean_kernel
-def classify_nodes(
-    start: int, stop: int, frame: Array, matter: Matter, owner: Array, region: Array, clearance: Array, room: Array
-) -> None:
-    """Also lower bounds on the distance to a conductor (`clearance`, in longest edges) and a dielectric (`room`)."""
-    for i in range(start, stop):
-        for j in range(count(frame, 1)):
-            x, y, _ = cartesian(frame, node_coordinates(frame, i, j, 0))
-            free, spare, held_by, inside, z = 0.0, 0.0, NOBODY, MEDIUM, 0.0
-            for k in range(count(frame, 2)):
-                c = node_coordinates(frame, i, j, k)
-                if not in_box(frame, c):
-                    owner[i, j, k], region[i, j, k], clearance[i, j, k], room[i, j, k] = NOBODY, MEDIUM, 1e30, 1e30
-                    continue
-                # The bounds of the node before serve as long as they stay well above the size of a cell.
-                free, spare, z = free - abs(c[2] - z), spare - abs(c[2] - z), c[2]
-                longest = longest_edge(frame, i, j, k)
-                needed = 2.0 * longest + matter.touch
-                if free <= needed:
-                    distance, _, held_by = nearest(matter.conductors, (x, y, z), math.inf)
-                    free = abs(distance)
-                    if distance > 0.0:
-                        held_by = owner_at(matter.conductors, (x, y, z), matter.snap) if free <= matter.snap else NOBODY
-                if spare <= needed:
-                    distance, _, inside = nearest(matter.dielectrics, (x, y, z), math.inf)
-                    spare, inside = abs(distance), inside if distance < 0.0 else MEDIUM
-                    if spare <= matter.touch + matter.snap:
-                        inside = region_at(matter, (x, y, z), matter.snap)
-                owner[i, j, k], region[i, j, k] = held_by, inside
-                clearance[i, j, k], room[i, j, k] = min(free / longest, 1e30), min(spare, 1e30)
-
-
 @inline_kernel
 def longest_edge(frame: Array, i: int, j: int, k: int) -> float:
     longest, index = 1e-300, (i, j, k)
@@ -116,35 +85,99 @@ def _centre_and_widths(frame: Array, i: int, j: int, k: int) -> tuple[Vector, Ve
     return centre, (w0, w1 * stretch(frame, 1, centre[0]), w2)
 
 
+@inline_kernel
+def _cell_region(frame: Array, matter: Matter, i: int, j: int, k: int) -> int:
+    """`MIXED` if the plane of the nearest surface passes through the cell."""
+    centre, widths = _centre_and_widths(frame, i, j, k)
+    if not in_box(frame, centre):
+        return MEDIUM
+    p = cartesian(frame, centre)
+    distance, gradient, region = nearest(matter.dielectrics, p, math.inf)
+    normal = along_grid(frame, centre, gradient)
+    depth = (abs(normal[0]) * widths[0] + abs(normal[1]) * widths[1] + abs(normal[2]) * widths[2]) / 2
+    if abs(distance) < depth - 1e-6 * depth - 1e-7:
+        return MIXED
+    return region_at(matter, p, 0.0) if abs(distance) <= matter.touch else region if distance < 0.0 else MEDIUM
+
+
+@inner_kernel
+def _classify_node(
+    frame: Array, matter: Matter, i: int, j: int, k: int, unknown: int, owner: int, region: int
+) -> tuple[int, int, int]:
+    """Its owner, region and flags. The shapes are asked only for what the marks in `unknown` name."""
+    p, flags = cartesian(frame, node_coordinates(frame, i, j, k)), 0
+    if unknown & NEAR:
+        distance, _, owner = nearest(matter.conductors, p, 2.0 * matter.snap)
+        if distance > 0.0:
+            owner = owner_at(matter.conductors, p, matter.snap) if distance <= matter.snap else NOBODY
+        if owner != NOBODY and abs(distance) <= 1e-3 * longest_edge(frame, i, j, k):
+            flags = SURFACE
+    if unknown & BORDER:
+        distance, _, region = nearest(matter.dielectrics, p, math.inf)
+        region = region if distance < 0.0 else MEDIUM
+        if abs(distance) <= matter.touch + matter.snap:
+            region = region_at(matter, p, matter.snap)
+            flags |= _TOUCHING + SURFACE * (owner == NOBODY and abs(distance) <= matter.snap)
+    return owner, region, flags
+
+
 @lean_kernel
-def classify_cells(
-    start: int, stop: int, frame: Array, matter: Matter, region: Array, room: Array, cell_region: Array
+def classify_nodes(
+    start: int,
+    stop: int,
+    frame: Array,
+    matter: Matter,
+    within: Array,
+    marks: Array,
+    owner: Array,
+    region: Array,
+    flags: Array,
+    cell_region: Array,
 ) -> None:
-    """A cell is `MIXED` if the plane of the nearest surface passes through it, or if its corners disagree."""
-    for i in range(start, stop):
-        for j in range(cell_region.shape[1]):
-            for k in range(cell_region.shape[2]):
-                centre, widths = _centre_and_widths(frame, i, j, k)
-                if not in_box(frame, centre):
-                    cell_region[i, j, k] = MEDIUM
-                    continue
-                if room[i, j, k] > 1.2 * math.sqrt(dot(widths, widths)) + matter.touch:
-                    cell_region[i, j, k] = region[i, j, k]
-                    continue
-                p = cartesian(frame, centre)
-                distance, gradient, _ = nearest(matter.dielectrics, p, math.inf)
-                normal = along_grid(frame, centre, gradient)
-                depth = (abs(normal[0]) * widths[0] + abs(normal[1]) * widths[1] + abs(normal[2]) * widths[2]) / 2
-                found = MIXED if abs(distance) < depth - 1e-6 * depth - 1e-7 else region_at(matter, p, 0.0)
-                for corner in range(8):
-                    node = (
-                        step(frame, 0, i, 1)[1] if corner & 4 else i,
-                        step(frame, 1, j, 1)[1] if corner & 2 else j,
-                        step(frame, 2, k, 1)[1] if corner & 1 else k,
-                    )
-                    if region[node] != found and room[node] > matter.touch:
-                        found = MIXED
-                cell_region[i, j, k] = found
+    """The nodes `within` the box, whose range on each axis is a row; and the cells that have the mark `BORDER`.
+
+    A node is like the one before it unless a surface may cross the edge between them.
+    """
+    first, last = within[2, 0], within[2, 1]
+    for i in range(max(start, within[0, 0]), min(stop, within[0, 1])):
+        for j in range(within[1, 0], within[1, 1]):
+            # A side without a cell takes the other side's.
+            up, ahead = step(frame, 0, i, 1)[0], step(frame, 1, j, 1)[0]
+            down, behind = step(frame, 0, i, 0)[0], step(frame, 1, j, 0)[0]
+            a, b = up if up >= 0 else down, down if down >= 0 else up
+            c, d = ahead if ahead >= 0 else behind, behind if behind >= 0 else ahead
+            own, second, third, fourth = marks[a, c], marks[a, d], marks[b, c], marks[b, d]
+            owners, regions, flagged = owner[i, j], region[i, j], flags[i, j]
+            held_by, inside, unknown, below = NOBODY, MEDIUM, NEAR | BORDER, 0
+            if j > within[1, 0]:
+                held_by, inside = int64(owner[i, j - 1, first]), int64(region[i, j - 1, first])
+                unknown = edge_marks(frame, marks, i, j, first, 1, j - 1)
+            under = step(frame, 2, first, 0)[0]
+            if under >= 0:
+                below = int64(own[under] | second[under] | third[under] | fourth[under])
+            for place in range(first, last):
+                k, found = uint64(place), 0
+                if unknown:
+                    held_by, inside, found = _classify_node(frame, matter, i, j, place, unknown, held_by, inside)
+                cell = uint64(min(place, len(own) - 1))
+                above = int64(own[cell] | second[cell] | third[cell] | fourth[cell])
+                unknown = int64(own[cell] & second[cell] & third[cell] & fourth[cell])
+                owners[k], regions[k], flagged[k], below = held_by, inside, found | below | above, above
+                if own[cell] & BORDER and a == i and c == j and cell == k:
+                    cell_region[i, j, k] = _cell_region(frame, matter, i, j, place)
+
+
+@lean_kernel
+def classify_cells(frame: Array, cells: Array, region: Array, flags: Array, cell_region: Array) -> None:
+    """Any of these cells, by flat index, is `MIXED` too if its corners disagree."""
+    _, n1, n2 = cell_region.shape
+    for cell in cells:
+        i, j, k = cell // (n1 * n2), cell // n2 % n1, cell % n2
+        far = step(frame, 0, i, 1)[1], step(frame, 1, j, 1)[1], step(frame, 2, k, 1)[1]
+        for corner in range(8):
+            node = far[0] if corner & 4 else i, far[1] if corner & 2 else j, far[2] if corner & 1 else k
+            if region[node] != cell_region[i, j, k] and not flags[node] & _TOUCHING:
+                cell_region[i, j, k] = MIXED
 
 
 @inner_kernel
@@ -196,58 +229,46 @@ def _mixed_octant(
     return (parallel + gap * normal[0] ** 6, parallel + gap * normal[1] ** 6, parallel + gap * normal[2] ** 6), total[2]
 
 
-@lean_kernel
+@inner_kernel
 def average_octants(
-    start: int,
-    stop: int,
     frame: Array,
     matter: Matter,
-    owner: Array,
-    region: Array,
-    clearance: Array,
+    marks: Array,
     cell_region: Array,
+    node: tuple[int, int, int],
+    own: int,
+    near: bool,
     target: int,
     sections: Array,
-    volume: Array,
-    bare: Array,
-) -> None:
-    """For each free node: ε times the cross-section of its six edges, and its volume in the `target` region.
-
-    `bare` marks the nodes that have something else around them as well.
+) -> tuple[float, bool]:
+    """Adds ε times the cross-section of a node's six edges to `sections`. Returns its volume in the `target` region,
+    and whether it has something else around it as well.
     """
     turn = TURN_SHARE if is_cylindrical(frame) else SHARE
-    for i in range(start, stop):
-        for j in range(count(frame, 1)):
-            for k in range(count(frame, 2)):
-                if owner[i, j, k] != NOBODY:
-                    continue
-                for octant in range(8):
-                    si, sj, sk = octant >> 2, octant >> 1 & 1, octant & 1
-                    ci, cj, ck = step(frame, 0, i, si)[0], step(frame, 1, j, sj)[0], step(frame, 2, k, sk)[0]
-                    twin = (
-                        (si and count(frame, 0) == 1) or (sj and count(frame, 1) == 1) or (sk and count(frame, 2) == 1)
-                    )
-                    if min(ci, cj, ck) < 0 or twin:
-                        continue
-                    found = cell_region[ci, cj, ck]
-                    near = clearance[i, j, k] <= NEAR
-                    if found == MIXED or (near and found != region[i, j, k]):
-                        half = (
-                            width(frame, 0, ci) * (si - 0.5),
-                            width(frame, 1, cj) * (sj - 0.5),
-                            width(frame, 2, ck) * (sk - 0.5),
-                        )
-                        c, own = node_coordinates(frame, i, j, k), int64(region[i, j, k])
-                        epsilon, share = _mixed_octant(frame, matter, c, half, own, near, target)
-                    else:
-                        value = matter.permittivities[found]
-                        epsilon, share = (value, value, value), 1.0 if found == target else 0.0
-                    a = frame[0, SHARE + 1 - si, ci] * (2 if count(frame, 0) == 1 else 1)
-                    b = frame[1, SHARE + 1 - sj, cj] * (2 if count(frame, 1) == 1 else 1)
-                    d = frame[2, SHARE + 1 - sk, ck] * (2 if count(frame, 2) == 1 else 1)
-                    a_turn = frame[0, turn + 1 - si, ci] * (2 if count(frame, 0) == 1 else 1)
-                    sections[i, j, k, si] += epsilon[0] * b * d
-                    sections[i, j, k, 2 + sj] += epsilon[1] * a_turn * d
-                    sections[i, j, k, 4 + sk] += epsilon[2] * a * b
-                    volume[i, j, k] += share * a * b * d
-                    bare[i, j, k] |= share < 0.9999
+    (i, j, k), volume, is_bare = node, 0.0, False
+    # Where nothing varies along an axis, one octant stands for its twin.
+    lone = 4 * (count(frame, 0) == 1) + 2 * (count(frame, 1) == 1) + (count(frame, 2) == 1)
+    twins = (1 + (lone >> 2)) * (1 + (lone >> 1 & 1)) * (1 + (lone & 1))
+    for octant in range(8):
+        if octant & lone:
+            continue
+        si, sj, sk = octant >> 2, octant >> 1 & 1, octant & 1
+        ci, cj, ck = step(frame, 0, i, si)[0], step(frame, 1, j, sj)[0], step(frame, 2, k, sk)[0]
+        if ci | cj | ck < 0:
+            continue
+        half = width(frame, 0, ci) * (si - 0.5), width(frame, 1, cj) * (sj - 0.5), width(frame, 2, ck) * (sk - 0.5)
+        c, found = node_coordinates(frame, i, j, k), MEDIUM
+        if in_box(frame, shifted(c, half, 1.0)):
+            found = int64(cell_region[ci, cj, ck]) if marks[ci, cj, ck] & BORDER else own
+        if found == MIXED or (near and found != own):
+            epsilon, share = _mixed_octant(frame, matter, c, half, own, near, target)
+        else:
+            value = matter.permittivities[found]
+            epsilon, share = (value, value, value), 1.0 if found == target else 0.0
+        a, b, d = frame[0, SHARE + 1 - si, ci], frame[1, SHARE + 1 - sj, cj], frame[2, SHARE + 1 - sk, ck]
+        sections[si] += epsilon[0] * b * d * twins
+        sections[2 + sj] += epsilon[1] * frame[0, turn + 1 - si, ci] * d * twins
+        sections[4 + sk] += epsilon[2] * a * b * twins
+        volume += share * a * b * d * twins
+        is_bare |= share < 0.9999
+    return volume, is_bare

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssdcore.fields.discretisation.finite_volumes import Discretisation, cut_ways
+from ssdcore.fields.discretisation.finite_volumes import Discretisation, cut_ways, indices_of
 from ssdcore.fields.evaluation.gradients import Nodes, continue_field, node_gradients
 from ssdcore.fields.evaluation.lookup import Locator, make_locator
 from ssdcore.fields.grid.frame import OWN_FRAME, Frame
@@ -73,7 +73,7 @@ class Continuation:
         for ring in range(1, _RINGS + 1):
             new = grown(grid, reached) & ~reached
             self.ring[new], reached = ring, reached | new
-            ghosts.append(np.argwhere(new))
+            ghosts.append(indices_of(new))
         self.ghosts = np.ascontiguousarray(np.concatenate(ghosts))
         self.rim = inside & grown(grid, ~inside)
         self.buried = self._beside_buried(discretisation)

@@ -1,6 +1,5 @@
 """A detector as the field solver sees it: conductors and dielectrics inside the world's box."""
 
-import math
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -31,16 +30,18 @@ def to_grid(points: Array, cylindrical: bool) -> Array:
     """From x, y, z to the coordinates along a grid's axes."""
     if not cylindrical:
         return points.copy()
-    x, y, z = np.moveaxis(points, -1, 0)
-    return np.stack([np.hypot(x, y), np.arctan2(y, x), z], axis=-1)
+    coordinates, x, y = points.astype(float, order="C"), points[..., 0], points[..., 1]
+    coordinates[..., 0], coordinates[..., 1] = np.hypot(x, y), np.arctan2(y, x)
+    return coordinates
 
 
 def to_cartesian(coordinates: Array, cylindrical: bool) -> Array:
     """The inverse of `to_grid`."""
     if not cylindrical:
         return coordinates
-    r, phi, z = np.moveaxis(coordinates, -1, 0)
-    return np.stack([r * np.cos(phi), r * np.sin(phi), z], axis=-1)
+    points, r, phi = coordinates.astype(float, order="C"), coordinates[..., 0], coordinates[..., 1]
+    points[..., 0], points[..., 1] = r * np.cos(phi), r * np.sin(phi)
+    return points
 
 
 def _without_overlaps(shapes: list[Shape]) -> list[Shape]:
@@ -148,11 +149,13 @@ class Scene:
 
     def clamped(self, points: Array) -> Array:
         """The nearest points inside the world."""
-        coordinates = to_grid(points, self.cylindrical)
-        low, high = self.box.T.copy()
-        if self.cylindrical:
-            low[:2], high[1] = (0.0, -math.inf), math.inf
-        return to_cartesian(np.clip(coordinates, low, high), self.cylindrical)
+        if not self.cylindrical:
+            return np.clip(points, *self.box.T)
+        clamped, squares = points.copy(), points[..., 0] ** 2 + points[..., 1] ** 2
+        beyond = squares > self.box[0, 1] ** 2
+        clamped[beyond, :2] *= self.box[0, 1] / np.sqrt(squares[beyond, None])
+        clamped[..., 2] = np.minimum(np.maximum(points[..., 2], self.box[2, 0]), self.box[2, 1])
+        return clamped
 
     def potentials(self, detector: Detector, bias: float) -> Array:
         """Of every conductor; 0 for those that float."""

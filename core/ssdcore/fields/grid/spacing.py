@@ -1,7 +1,6 @@
 """Wishes for ticks and cell sizes along each axis, and the ticks that meet them."""
 
 import math
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,12 @@ from ssdcore.runtime.arrays import Array
 
 _FAR = 8.0
 """Open space is solved out to this many times the size of all parts; from there the potential falls as 1/r."""
+
+
+def _distinct(rows: Array) -> Array:
+    """As `np.unique` along the first axis, which is slow."""
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows[np.append(True, (rows[1:] != rows[:-1]).any(axis=1))]
 
 
 class Spacing:
@@ -40,9 +45,9 @@ class Spacing:
     def add_zones(self, axis: int, low: ArrayLike, high: ArrayLike, size: ArrayLike) -> None:
         """Cells no larger than `size` from `low` to `high`, and growing from there."""
         least = 4 * self.scene.snap / (self.scene.size if self.is_angle(axis) else 1.0)
-        self._zones[axis].append(
-            np.column_stack(np.broadcast_arrays(*np.atleast_1d(low, high, np.maximum(size, least))))
-        )
+        zones = np.empty((np.broadcast(low, high, size).size, 3))
+        zones[:, 0], zones[:, 1], zones[:, 2] = low, high, np.maximum(size, least)
+        self._zones[axis].append(zones)
         self._profiles.pop(axis, None)
 
     def _limits(self, axis: int) -> tuple[float, float]:
@@ -98,8 +103,8 @@ class Spacing:
         if axis in self._profiles:
             return self._profiles[axis]
         start, stop = self._limits(axis)
-        zones = np.unique(self._copies(axis, np.concatenate(self._zones[axis])), axis=0)
-        ends = np.unique(np.vstack([zones[:, [0, 2]], zones[:, [1, 2]]]), axis=0)
+        zones = _distinct(self._copies(axis, np.concatenate(self._zones[axis])))
+        ends = _distinct(np.vstack([zones[:, ::2], zones[:, 1:]]))
         ladder = np.cumsum(1.3 ** np.arange(48 if len(ends) < 400 else 12)) / 2
         samples = (ends[:, :1] + ends[:, 1:] * np.concatenate([-ladder, [0], ladder])).ravel()
         reach = min(start, ends[0, 0]), max(stop, ends[-1, 0])
@@ -111,11 +116,11 @@ class Spacing:
         if not self.is_angle(axis):
             wanted += [(-1, value) for value in self.scene.box[axis]]
         rows = self._copies(axis, np.array([(value, value, rank) for rank, value in wanted]).reshape(-1, 3))
-        keys = np.array([start, stop])
-        for value, _, rank in sorted(set(map(tuple, rows.tolist())), key=lambda row: (row[2], row[0])):
-            gap = np.abs(keys - value).min()
-            if start < value < stop and gap > (1e-9 if rank < 0 else 0.1 * np.interp(value, samples, sizes)):
-                keys = np.append(keys, value)
+        keys = [float(start), float(stop)]
+        rows = np.column_stack([rows[:, 2], rows[:, 0], np.interp(rows[:, 0], samples, sizes)])
+        for rank, value, size in sorted(set(map(tuple, rows.tolist()))):
+            if start < value < stop and min(abs(key - value) for key in keys) > (1e-9 if rank < 0 else 0.1 * size):
+                keys.append(value)
         self._profiles[axis] = np.sort(keys), samples, cells
         return self._profiles[axis]
 
@@ -125,12 +130,13 @@ class Spacing:
         keys, samples, cells = self._profile(axis)
         counted = np.interp(keys, samples, cells)
         scale = min(scale, (counted[-1] - counted[0]) / 3)
-        pieces = [keys[:1]]
-        for key, (before, after) in zip(keys[1:], pairwise(counted), strict=True):
-            least = 2 if after - before >= 2 else 1  # a gap between contacts keeps a node, however coarse the grid
-            steps = np.linspace(before, after, max(least, math.ceil((after - before) / scale - 0.1)) + 1)
-            pieces += [np.interp(steps[1:-1], cells, samples), np.array([key])]
-        return np.concatenate(pieces)
+        spans = np.diff(counted)
+        # A gap between contacts keeps a node, however coarse the grid.
+        counts = np.maximum(np.ceil(spans / scale - 0.1), 1 + (spans >= 2)).astype(int)
+        stops = np.append(0, np.cumsum(counts))
+        ticks = np.interp(np.interp(np.arange(stops[-1] + 1), stops, counted), cells, samples)
+        ticks[stops] = keys
+        return ticks
 
     def _unfolded(self, ticks: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(

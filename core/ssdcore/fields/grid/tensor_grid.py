@@ -95,8 +95,18 @@ class Grid:
         indices = np.unravel_index(nodes, self.shape)
         return np.stack([values[index] for values, index in zip(self.nodes, indices, strict=True)], axis=-1)
 
+    @cached_property
+    def _feet(self) -> Array:
+        """A point of each line along the last axis."""
+        first, second = np.meshgrid(*self.nodes[:2], indexing="ij")
+        return to_cartesian(np.stack([first, second, first], axis=-1).reshape(-1, 3), self.cylindrical)
+
     def points(self, nodes: Array) -> Array:
-        return to_cartesian(self.coordinates(nodes), self.cylindrical)
+        """In x, y and z, for flat indices."""
+        lines = nodes // self.shape[2]
+        points = self._feet.take(lines, axis=0)
+        points[:, 2] = self.nodes[2].take(nodes - lines * self.shape[2])
+        return points
 
     def position(self, node: int) -> Vector:
         """To tell the user: at φ = 0 where nothing varies with φ."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from ssdcore.fields.discretisation.network import Network
 from ssdcore.fields.solvers.multigrid import WORTH_THREADS, Multigrid
-from ssdcore.fields.solvers.plane_multigrid import PlaneMultigrid, suits
+from ssdcore.fields.solvers.plane_iteration import UNSETTLED, PlaneIteration
+from ssdcore.fields.solvers.plane_multigrid import suits
 from ssdcore.fields.solvers.stencil import defect, inflow, invert_diagonal, relax_points
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import lean_kernel
@@ -97,12 +98,22 @@ class ConjugateGradients:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.multigrid = PlaneMultigrid(network) if suits(network.grid) else Multigrid(network)
+        self.multigrid = PlaneIteration(network) if suits(network.grid) else Multigrid(network)
 
     def solve(self, source: Array, u: Array, tolerance: float) -> int:
         """The residual is judged through the V-cycle, which turns it into an estimate of the error at each node."""
+        checkpoint()
+        if isinstance(self.multigrid, PlaneIteration):
+            iterations = self.multigrid.solve(source, u, tolerance, self.MOST_ITERATIONS)
+        else:
+            iterations = self._iterate(self.multigrid, source, u, tolerance)
+        if iterations == UNSETTLED:
+            raise ConvergenceError("The field solver did not converge. Look for parts that nearly touch or coincide.")
+        return iterations
+
+    def _iterate(self, multigrid: Multigrid, source: Array, u: Array, tolerance: float) -> int:
         network, run = self.network, _by_planes(self.network)
-        pool, rounded, z = self.multigrid.vectors()
+        pool, rounded, z = multigrid.vectors()
         r, p, q, sums = source, np.zeros(u.shape), np.zeros(u.shape), np.zeros((3, len(u)))
         if u.any():
             run(_apply, network.conductance, network.grounding, u, q, sums)
@@ -113,7 +124,7 @@ class ConjugateGradients:
         for iteration in range(self.MOST_ITERATIONS):
             checkpoint()
             run(_advance, alpha, flat_p, flat_q, flat_u, flat_r, rounded)
-            self.multigrid.cycle(pool)
+            multigrid.cycle(pool)
             run(_measure, z, flat_r, flat_q, tolerance, sums)
             with_residual, with_change, too_large = sums.sum(axis=1).tolist()
             if not too_large:
@@ -127,7 +138,7 @@ class ConjugateGradients:
             if not 0 < curvature < math.inf:
                 break
             alpha = with_residual / curvature
-        raise ConvergenceError("The field solver did not converge. Look for parts that nearly touch or coincide.")
+        return UNSETTLED
 
 
 class OverRelaxation:

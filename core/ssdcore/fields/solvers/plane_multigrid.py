@@ -2,22 +2,29 @@
 that are not periodic.
 
 Each level solves whole lines along the first axis, which is robust whatever the cells' shape, and drops every other
-line. The lines that stay and those that go are stored apart. So every loop is contiguous, and no residual or
-interpolation has to be worked out: a solved line has no residual, and is solved again right after the correction.
+line. The lines that stay and those that go are stored apart, in rows that fill whole vector lanes. So each step is one
+flat loop, and no residual or interpolation has to be worked out: a solved line has no residual, and is solved again
+right after the correction.
+
+A pool has one row for each quantity, and a level has the same place in every row. Zeros lie between the levels, and an
+edge that is not there conducts nothing, so no loop has to look out for the grid's ends.
 """
 
 import numpy as np
 
 from ssdcore.fields.discretisation.network import Network
 from ssdcore.fields.grid.tensor_grid import Grid
-from ssdcore.geometry.queries import NOBODY
+from ssdcore.fields.solvers.shuffles import evens, odds, zipped_high, zipped_low
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inline_kernel, inner_kernel, kernel, lean_kernel
+from ssdcore.runtime.jit import inner_kernel, lean_kernel
+from ssdcore.runtime.lanes import LANES, load, store, where
 
 KEPT, DROPPED = 0, 1
-# A level's coefficients: for both sets of lines, then from each dropped line to its neighbours.
-ALONG, PIVOT, LEFT, RIGHT, _COEFFICIENTS = 0, 2, 4, 5, 6
-SOURCE, SOLUTION, _VECTORS = 0, 2, 4
+ALONG, PIVOT, LEFT, RIGHT, _ACROSS_TIES, _COEFFICIENTS = 0, 2, 4, 5, 6, 8
+"""Rows of the coefficients, in pairs for the two sets of lines. `LEFT` and `RIGHT` are a dropped line's edges to its
+neighbours. Until a level is factored, `ALONG` holds the edges along the lines and `PIVOT` the ties along them."""
+SOURCE, SOLUTION, VECTORS = 0, 2, 4
+_TINY = 1e-30
 
 
 def suits(grid: Grid) -> bool:
@@ -25,167 +32,179 @@ def suits(grid: Grid) -> bool:
     return grid.shape[1] == 1 and not any(grid.periodic[axis] and grid.shape[axis] > 1 for axis in (0, 2))
 
 
-@kernel
-def _level(pool: Array, blocks: int, rows: int, lines: Array, level: int) -> Array:
-    """Each row has a spare place, so that the last line may look at a neighbour that is not there."""
-    start, width = lines[level, 1], (lines[level, 0] + 1) // 2 + 1
-    return pool[blocks * rows * start : blocks * rows * (start + width)].reshape((blocks, rows, width))
+def aligned_zeros(rows: int, length: int, kind: type = np.float32) -> Array:
+    """Starting on a line of the processor's cache, so that no lanes straddle two."""
+    spare: Array = np.zeros(rows * length + LANES, dtype=kind)
+    first = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
+    return spare[first : first + rows * length].reshape(rows, length)
+
+
+@inner_kernel
+def _split(fine: Array, at: int, width: int, rows: int, pool: Array, to: int, coarse_width: int) -> None:
+    """Deals the lines that one level kept to the next level's two sets."""
+    for i in range(rows):
+        for c in range(0, coarse_width, LANES):
+            n, m = at + i * width + 2 * c, to + i * coarse_width + c
+            first = load(fine, n)
+            second = load(fine, n + LANES) if 2 * c + LANES < width else first * 0.0
+            store(pool, m, evens(first, second))
+            store(pool, m + pool.shape[1], odds(first, second))
+
+
+@inner_kernel
+def _coarsen(pool: Array, start: int, stop: int, width: int, out: Array) -> None:
+    """By the rules of `coarsening`. Rows of `out` get the edges along, the ties along, the edges across and the ties
+    across; its last two take the weights. An edge that only one of its ends takes up leads to a conductor.
+    """
+    row, step, shift = pool.shape[1], out.shape[1], width - start
+    for n in range(start, stop, LANES):
+        left, right = load(pool, LEFT * row + n), load(pool, RIGHT * row + n)
+        inverse = 1.0 / (left + right + load(pool, (_ACROSS_TIES + DROPPED) * row + n) + _TINY)
+        store(out, 4 * step + shift + n, left * inverse)
+        store(out, 5 * step + shift + n, right * inverse)
+    for n in range(start, stop, LANES):
+        m, dropped = shift + n, DROPPED * row + n
+        up, down = load(out, 4 * step + m), load(out, 5 * step + m - 1)
+        own, above, below = load(pool, n), load(pool, dropped), load(pool, dropped - 1)
+        near = own + down * below + up * above
+        far = own + load(out, 5 * step + m + width - 1) * below + load(out, 4 * step + m + width) * above
+        is_whole = (near > 0.0) & (far > 0.0)
+        store(out, m, where(is_whole, 0.5 * (near + far), 0.0))
+        store(out, 2 * step + m, up * load(pool, RIGHT * row + n))
+        ties = where(is_whole, 0.0, near) + load(out, step + m) * (1.0 if n >= start + width else 0.0)
+        store(out, step + m + width, where(is_whole, 0.0, far))
+        for axis in range(2):
+            at = (_ACROSS_TIES if axis else PIVOT) * row + n
+            ties = ties + load(pool, at) + down * load(pool, at + row - 1) + up * load(pool, at + row)
+            store(out, (1 + 2 * axis) * step + m, ties)
+            ties = ties * 0.0
+
+
+@inner_kernel
+def _factor(pool: Array, start: int, stop: int, width: int, which: int) -> None:
+    """Summed as conductances in series, so nothing cancels. What a node hands on takes the place of its ties."""
+    row = pool.shape[1]
+    along, pivots, handed = (ALONG + which) * row, (PIVOT + which) * row, (_ACROSS_TIES + which) * row
+    for n in range(start, stop, LANES):
+        across = load(pool, LEFT * row + n) + load(pool, RIGHT * row + n + which - 1)
+        rest = load(pool, pivots + n) + load(pool, handed + n) + across + load(pool, handed + n - width)
+        edge = load(pool, along + n)
+        pivot = where(rest + edge > _TINY, 1.0 / (rest + edge), 0.0)
+        store(pool, pivots + n, pivot)
+        store(pool, along + n, edge * pivot)
+        store(pool, handed + n, edge * pivot * rest)
 
 
 @lean_kernel
-def _factor(along: Array, across: Array, ties: Array, count: int, out: Array, rest: Array) -> None:
-    for i in range(len(along)):
-        for k in range(count):
-            # Summed as conductances in series, so nothing cancels.
-            own = float(ties[0, i, k]) + ties[1, i, k] + across[i, k] + (across[i, k - 1] if k else 0.0)
-            if i and along[i - 1, k] > 0.0:
-                own += along[i - 1, k] * rest[k] / (along[i - 1, k] + rest[k])
-            rest[k], own = own, own + along[i, k]
-            out[ALONG + (k & 1), i, k >> 1] = along[i, k]
-            out[PIVOT + (k & 1), i, k >> 1] = 1.0 / own if own > 0.0 else 0.0
-            out[LEFT + (k & 1), i, k >> 1] = across[i, k]
+def _set_up(pool: Array, levels: Array, rows: int, scratch: Array) -> None:
+    for level in range(len(levels)):
+        start, width = levels[level, 0], levels[level, 1]
+        if level + 1 < len(levels):
+            _coarsen(pool, start, start + rows * width, width, scratch)
+            for pair in range(_COEFFICIENTS // 2):
+                to = 2 * pair * pool.shape[1] + levels[level + 1, 0]
+                _split(scratch, pair * scratch.shape[1] + width, width, rows, pool, to, levels[level + 1, 1])
+        for which in range(2):
+            _factor(pool, start, start + rows * width, width, which)
 
 
-@lean_kernel
-def _coarsen(along: Array, across: Array, ties: Array, alive: Array, count: int, shares: Array) -> None:
-    """In place, by the rules of `coarsening`. `shares` has the weights of this row and of the next."""
-    rows, kept = len(along), (count + 1) // 2
-    for i in range(-1, rows):
-        ahead, here = shares[(i + 1) & 1], shares[i & 1]
-        for c in range(count // 2 if i + 1 < rows else 0):
-            left, right = across[i + 1, 2 * c], across[i + 1, 2 * c + 1]
-            inverse = 1.0 / (float(left) + right + ties[1, i + 1, 2 * c + 1] + 1e-300)
-            ahead[1, c], ahead[0, c + 1] = left * inverse, right * inverse
-        for c in range(kept if i >= 0 else 0):
-            k = 2 * c
-            below, above = max(k - 1, 0), min(k + 1, count - 1)
-            down, up = here[0, c] if c else 0.0, here[1, c] if above > k else 0.0
-            near = along[i, k] + down * along[i, below] + up * along[i, above]
-            far = along[i, k] + (ahead[0, c] if c else 0.0) * along[i, below]
-            far += (ahead[1, c] if above > k else 0.0) * along[i, above]
-            # The row's results go to the spare half of `shares`, since the row itself is still being read.
-            whole = i + 1 < rows and alive[i, k] and alive[i + 1, k]
-            here[2, c], here[3, c] = 0.5 * (near + far) if whole else 0.0, up * across[i, above]
-            for axis in range(2):
-                here[4 + axis, c] = ties[axis, i, k] + down * ties[axis, i, below] + up * ties[axis, i, above]
-            here[4, c] += (0.0 if whole else near) + (here[6, c] if i else 0.0)
-            ahead[6, c] = 0.0 if whole else far
-        for c in range(kept if i >= 0 else 0):
-            along[i, c], across[i, c], alive[i, c] = here[2, c], here[3, c], alive[i, 2 * c]
-            ties[0, i, c], ties[1, i, c] = here[4, c], here[5, c]
-
-
-@inline_kernel
-def _solve_lines(coefficients: Array, vectors: Array, which: int, first: bool) -> None:
+@inner_kernel
+def _solve_lines(pool: Array, vectors: Array, start: int, stop: int, width: int, which: int, first: bool) -> None:
     """One set of lines, for the other set's present values; these count as 0 if it is the `first`."""
-    x, other, sources = vectors[SOLUTION + which], vectors[SOLUTION + 1 - which], vectors[SOURCE + which]
-    along, pivots = coefficients[ALONG + which], coefficients[PIVOT + which]
-    for i in range(len(x)):
-        row, source, pivot, link, before = x[i], sources[i], pivots[i], along[i - 1], x[i - 1]
-        left, right, beside = coefficients[LEFT, i], coefficients[RIGHT, i], other[i]
-        if first:
-            for c in range(len(row)):
-                row[c] = (source[c] + link[c] * before[c]) * pivot[c]
-        elif which == DROPPED:
-            for c in range(len(row) - 1):
-                row[c] = (source[c] + left[c] * beside[c] + right[c] * beside[c + 1] + link[c] * before[c]) * pivot[c]
-        else:
-            row[0] = (source[0] + left[0] * beside[0] + link[0] * before[0]) * pivot[0]
-            for c in range(len(row) - 1):
-                inflow = source[c + 1] + left[c + 1] * beside[c + 1] + right[c] * beside[c]
-                row[c + 1] = (inflow + link[c + 1] * before[c + 1]) * pivot[c + 1]
-    for i in range(len(x) - 2, -1, -1):
-        row, pivot, link, after = x[i], pivots[i], along[i], x[i + 1]
-        for c in range(len(row)):
-            row[c] += link[c] * pivot[c] * after[c]
+    row = pool.shape[1]
+    x, other, source = (SOLUTION + which) * row, (SOLUTION + 1 - which) * row, (SOURCE + which) * row
+    along, pivots, left, right = (ALONG + which) * row, (PIVOT + which) * row, LEFT * row, RIGHT * row + which - 1
+    for n in range(start, stop, LANES):
+        inflow = load(vectors, source + n)
+        if not first:
+            inflow += load(pool, left + n) * load(vectors, other + n)
+            inflow += load(pool, right + n) * load(vectors, other + n + 2 * which - 1)
+        store(vectors, x + n, inflow + load(pool, along + n - width) * load(vectors, x + n - width))
+    for n in range(stop - LANES, start - 1, -LANES):
+        own = load(pool, pivots + n) * load(vectors, x + n)
+        store(vectors, x + n, own + load(pool, along + n) * load(vectors, x + n + width))
 
 
 @inner_kernel
-def _descend(coefficients: Array, vectors: Array, source: Array) -> None:
-    """Splits `source` between the two sets of lines, and smooths from zero."""
-    for i in range(len(source)):
-        row, kept, dropped = source[i], vectors[SOURCE + KEPT, i], vectors[SOURCE + DROPPED, i]
-        for c in range(len(row) // 2):
-            kept[c], dropped[c] = row[2 * c], row[2 * c + 1]
-        kept[(len(row) - 1) // 2] = row[(len(row) - 1) & ~1]
-    _solve_lines(coefficients, vectors, KEPT, True)
-    _solve_lines(coefficients, vectors, DROPPED, False)
+def _restrict(pool: Array, vectors: Array, start: int, width: int, rows: int, to: int, coarse_width: int) -> None:
+    """All the residual that is left is what the dropped lines send to the kept ones."""
+    row = pool.shape[1]
+    x, left, right = (SOLUTION + DROPPED) * row, LEFT * row, RIGHT * row
+    for i in range(rows):
+        for c in range(0, coarse_width, LANES):
+            n, m = start + i * width + 2 * c, to + i * coarse_width + c
+            first = load(pool, left + n) * load(vectors, x + n) + load(pool, right + n - 1) * load(vectors, x + n - 1)
+            second = first * 0.0
+            if 2 * c + LANES < width:
+                n += LANES
+                second = load(pool, left + n) * load(vectors, x + n)
+                second += load(pool, right + n - 1) * load(vectors, x + n - 1)
+            store(vectors, (SOURCE + KEPT) * row + m, evens(first, second))
+            store(vectors, (SOURCE + DROPPED) * row + m, odds(first, second))
 
 
 @inner_kernel
-def _residual(coefficients: Array, vectors: Array, out: Array) -> None:
-    for i in range(len(out)):
-        row, left, right, beside = out[i], coefficients[LEFT, i], coefficients[RIGHT, i], vectors[SOLUTION + DROPPED, i]
-        row[0] = left[0] * beside[0]
-        for c in range(len(row) - 1):
-            row[c + 1] = left[c + 1] * beside[c + 1] + right[c] * beside[c]
+def _correct(vectors: Array, start: int, width: int, rows: int, coarse: int, coarse_width: int) -> None:
+    row = vectors.shape[1]
+    for i in range(rows):
+        for c in range(0, coarse_width, LANES):
+            n, m = SOLUTION * row + start + i * width + 2 * c, SOLUTION * row + coarse + i * coarse_width + c
+            kept, dropped = load(vectors, m), load(vectors, m + row)
+            store(vectors, n, load(vectors, n) + zipped_low(kept, dropped))
+            if 2 * c + LANES < width:
+                store(vectors, n + LANES, load(vectors, n + LANES) + zipped_high(kept, dropped))
 
 
 @inner_kernel
-def _ascend(coefficients: Array, vectors: Array, correction: Array, out: Array) -> None:
-    for i in range(len(correction)):
-        row, change = vectors[SOLUTION + KEPT, i], correction[i]
-        for c in range(len(change)):
-            row[c] += change[c]
-    _solve_lines(coefficients, vectors, DROPPED, False)
-    _solve_lines(coefficients, vectors, KEPT, False)
-    for i in range(len(out)):
-        row, kept, dropped = out[i], vectors[SOLUTION + KEPT, i], vectors[SOLUTION + DROPPED, i]
-        for c in range(len(row) // 2):
-            row[2 * c], row[2 * c + 1] = kept[c], dropped[c]
-        row[(len(row) - 1) & ~1] = kept[(len(row) - 1) // 2]
-
-
-@kernel
-def _cycle(pool: Array, lines: Array, rows: int, vectors: Array, flow: Array) -> None:
-    """`flow` brings the source in, carries each level's residual down and its solution up, and ends as the result."""
-    for level in range(len(lines)):
-        count, kept = lines[level, 0], (lines[level, 0] + 1) // 2
-        coefficients, own = (
-            _level(pool, _COEFFICIENTS, rows, lines, level),
-            _level(vectors, _VECTORS, rows, lines, level),
-        )
-        _descend(coefficients, own, flow[: rows * count].reshape((rows, count)))
-        _residual(coefficients, own, flow[: rows * kept].reshape((rows, kept)))
-    for level in range(len(lines) - 1, -1, -1):
-        count, kept = lines[level, 0], (lines[level, 0] + 1) // 2
-        coefficients, own = (
-            _level(pool, _COEFFICIENTS, rows, lines, level),
-            _level(vectors, _VECTORS, rows, lines, level),
-        )
-        _ascend(
-            coefficients, own, flow[: rows * kept].reshape((rows, kept)), flow[: rows * count].reshape((rows, count))
-        )
+def v_cycle(pool: Array, levels: Array, rows: int, vectors: Array) -> None:
+    """From the first level's `SOURCE` to its `SOLUTION`."""
+    last = len(levels) - 1
+    for turn in range(2 * last + 1):
+        level, rises = min(turn, 2 * last - turn), turn > last
+        start, width = levels[level, 0], levels[level, 1]
+        if rises:
+            _correct(vectors, start, width, rows, levels[level + 1, 0], levels[level + 1, 1])
+        for half in range(1 if level == last else 2):
+            which = DROPPED - half if rises else half
+            _solve_lines(pool, vectors, start, start + rows * width, width, which, half == 0 and not rises)
+        if turn < last:
+            _restrict(pool, vectors, start, width, rows, levels[level + 1, 0], levels[level + 1, 1])
 
 
 class PlaneMultigrid:
-    """Used like `Multigrid`."""
+    """The levels of a network, for `v_cycle`."""
 
     def __init__(self, network: Network) -> None:
-        self.rows, _, count = network.grid.shape
-        counts = [-(-count // 2**level) for level in range((count - 1).bit_length() + 1)]
-        starts = np.cumsum([0, *((count + 1) // 2 + 1 for count in counts)])
-        self.lines, self.size = np.column_stack([counts, starts[:-1]]), self.rows * int(starts[-1])
-        self.pool = np.zeros(_COEFFICIENTS * self.size, dtype=np.float32)
-        along, across = (network.conductance[axis, :, 0].copy() for axis in (0, 2))
-        ties = np.zeros((2, self.rows, count), dtype=np.float32)
-        where = (network.ties.axis == 2) * along.size + network.ties.node
-        np.add.at(ties.reshape(-1), where, network.ties.conductance.astype(np.float32))
-        alive, scratch = network.owner[:, 0] == NOBODY, np.zeros((2, 7, count + 1))
-        for level, lines in enumerate(counts):
-            _factor(
-                along,
-                across,
-                ties,
-                lines,
-                _level(self.pool, _COEFFICIENTS, self.rows, self.lines, level),
-                scratch[0, 0],
-            )
-            _coarsen(along, across, ties, alive, lines, scratch)
+        self.rows, _, self.count = network.grid.shape
+        widths = [LANES * -(-self.count // (LANES << level + 1)) for level in range((self.count - 1).bit_length() + 1)]
+        ends = np.cumsum(widths) * (self.rows + 2)
+        self.levels = np.column_stack([ends - np.multiply(widths, self.rows + 1), widths])
+        """Where each starts in a pool's row, and its width."""
+        self.width, self.finest = widths[0], int(ends[0])
+        self.pool = aligned_zeros(_COEFFICIENTS, int(ends[-1]))
+        self.deal(network.conductance[0], self.pool[ALONG:])
+        self.deal(network.conductance[2], self.pool[LEFT:])
+        self.edges = aligned_zeros(2, self.finest)
+        self.edges[:] = self.pool[ALONG : ALONG + 2, : self.finest]
+        which, at = self.places(network.ties.node)
+        at += (np.where(network.ties.axis == 2, _ACROSS_TIES, PIVOT) + which) * self.pool.shape[1]
+        np.add.at(self.pool.reshape(-1), at, network.ties.conductance.astype(np.float32))
+        _set_up(self.pool, self.levels, self.rows, aligned_zeros(6, self.finest))
 
-    def vectors(self) -> tuple[Array, Array, Array]:
-        pool = np.zeros(_VECTORS * self.size + self.rows * self.lines[0, 0], dtype=np.float32)
-        return pool, pool[_VECTORS * self.size :], pool[_VECTORS * self.size :]
+    def places(self, nodes: Array) -> tuple[Array, Array]:
+        """The set of each node's line, and its place in a pool's row."""
+        row, line = np.divmod(nodes, self.count)
+        return line & 1, (row + 1) * self.width + (line >> 1)
 
-    def cycle(self, vectors: Array) -> None:
-        _cycle(self.pool, self.lines, self.rows, vectors, vectors[_VECTORS * self.size :])
+    def _lines(self, pair: Array, which: int) -> Array:
+        return pair[which, : self.finest].reshape(-1, self.width)[1:-1, : (self.count + 1 - which) // 2]
+
+    def deal(self, values: Array, pair: Array) -> None:
+        """From the grid's order into the first two rows of a pool."""
+        for which in KEPT, DROPPED:
+            self._lines(pair, which)[:] = values[:, 0, which::2]
+
+    def collect(self, pair: Array, values: Array) -> None:
+        """The reverse of `deal`."""
+        for which in KEPT, DROPPED:
+            values[:, 0, which::2] = self._lines(pair, which)

@@ -45,18 +45,22 @@ class System:
         potentials[list(conductors)] = 1.0
         return potentials
 
+    def has_only(self, count: int) -> bool:
+        """Whether the field meets no conductor past the first so many, whose weighting potentials then add up to 1."""
+        return bool(self.network.ties.conductor.max(initial=0) < count)
+
     def _solve(self, potentials: Array, charge: Array | None, guess: Array | None, volts: float) -> Solution:
         network = self.network
         source = network.source(potentials, charge)
         u = np.zeros(network.grid.shape) if guess is None else network.grid.share_pole(np.array(guess, dtype=float))
-        u.flat[network.held] = 0.0
+        u.put(network.held, 0.0)
         if source.any():
             shape = network.grid.upright.shape
             self.solver.solve(source.reshape(shape), u.reshape(shape), volts)
             network.grid.share_pole(u)  # copies that differ in their last bit would hide a pit on the axis
         else:
             u[:] = 0.0
-        u.flat[network.held] = potentials[network.owner.take(network.held)]
+        u.put(network.held, potentials[network.owner.take(network.held)])
         return Solution(u, potentials)
 
     def solve_to(
