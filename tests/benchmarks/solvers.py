@@ -1,9 +1,8 @@
 """A segment's weighting potential in the segmented BEGe: our multigrid beside PyAMG and our own SOR, on one matrix.
 
-python solvers.py [pyamg] [sor] [scaling] [bandwidth]      (all by default; PyAMG has to be installed)
+python solvers.py [pyamg] [sor] [bandwidth]      (all by default; PyAMG has to be installed)
 """
 
-import math
 import sys
 import time
 from pathlib import Path
@@ -17,8 +16,8 @@ from ssdcore.fields.grid.layout import Sector
 from ssdcore.fields.grid.scene import Scene
 from ssdcore.fields.grid.symmetry import find_symmetry
 from ssdcore.fields.levels import GridLevel
-from ssdcore.fields.solvers import multigrid
 from ssdcore.fields.solvers.iteration import ConjugateGradients, OverRelaxation
+from ssdcore.fields.solvers.plane_iteration import PlaneIteration
 from ssdcore.runtime.threads import using_threads
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -113,22 +112,27 @@ def beside_sor(level, exact):
     print(f"  multigrid: {seconds:.2f} s, {iterations} iterations, error {error:.1e}; ratio {taken / seconds:.0f}")
 
 
-def bandwidth(network):
-    cycle = multigrid.Multigrid(network)
-    vectors, steps = cycle.vectors()[0], cycle.plan.steps
-    a, b = np.ones(50_000_000, np.float32), np.ones(50_000_000, np.float32)
+def bytes_moved(solver):
+    """By one iteration, if each of its passes through an array has to fetch that array once."""
+    if isinstance(solver, PlaneIteration):
+        # Ten passes on each level, through 44 half-arrays in all; then 104 bytes a node for conjugate gradients.
+        return 44 * 4 * solver.multigrid.pool.shape[1] + 104 * 2 * solver.multigrid.finest
+    # The coefficients and weights down and up. The vectors: 1.5 floats a node down, 2.5 up, and 2 to the level above.
+    sizes = 2 * solver.box.levels["n0"] * solver.box.levels["used"]
+    return 2 * solver.box.pool.nbytes + 4 * 6 * sizes.sum() + 104 * sizes[0]
+
+
+def bandwidth(name, network, source):
+    """On one core, beside a plain copy of arrays as large as all that the solver holds."""
+    solver, u = ConjugateGradients(network), np.zeros(source.shape)
     with using_threads(1):
-        copy = 2 * a.nbytes / timed(lambda: np.copyto(a, b), 5)[0]
-        half_sweep = timed(
-            lambda: multigrid._run(
-                0, network.grid.size, steps[1:2], cycle.conductance, cycle.pool, cycle.plan.ticks, vectors
-            ),
-            5,
-        )[0]
-    moved = 8 * 4 * network.grid.size  # three conductances, the ties, the pivots, the source; u read and written
+        seconds, iterations = timed(lambda: solver.solve(source, np.zeros(u.shape), TOLERANCE), 5)
+    a, b = np.ones((2, 10 * u.size), np.float32)
+    copy = 2 * a.nbytes / timed(lambda: np.copyto(a, b), 9)[0]
+    speed = bytes_moved(solver.multigrid) * (iterations + 1) / seconds
     print(
-        f"smoother: {moved / half_sweep / 1e9:.1f} GB/s on one core, "
-        f"{moved / half_sweep / copy:.0%} of a copy's {copy / 1e9:.1f}"
+        f"{name}: {seconds / (iterations + 1) / u.size * 1e9:.1f} ns a node and iteration, {speed / 1e9:.1f} GB/s,"
+        f" {speed / copy:.0%} of a copy's {copy / 1e9:.1f}"
     )
 
 
@@ -144,17 +148,9 @@ def main(parts):
             f"{iterations} iterations, error {np.abs(u - exact).max():.1e}"
         )
     if "bandwidth" in parts:
-        bandwidth(network)
-    if "scaling" in parts:
-        sizes = [problem(level_with(nodes)) for nodes in (1.44e6, 14.4e6)]
-        small, large = np.median(
-            [[timed(lambda size=size: ours(*size))[0] for size in sizes] for _ in range(5)], axis=0
-        )
-        growth = sizes[1][1].size / sizes[0][1].size
-        print(
-            f"{growth:.1f} times the nodes: {small:.2f} s to {large:.2f} s; "
-            f"{(large / small) ** (1 / math.log10(growth)):.1f} times for ten"
-        )
+        bandwidth("3D", network, source)
+        plane = ssdcore.solve(ssdcore.load("inverted_coax"))._diode.wedge.system()
+        bandwidth("2D", plane.network, plane.network.source(plane.unit(0)))
     if "pyamg" in parts:
         beside_pyamg(network, source, exact, seconds)
     if "sor" in parts:
@@ -162,4 +158,4 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["pyamg", "sor", "scaling", "bandwidth"])
+    main(sys.argv[1:] or ["pyamg", "sor", "bandwidth"])

@@ -17,7 +17,7 @@ from ssdcore.fields import memory
 from ssdcore.fields.discretisation.network import Network, Ties, joined
 from ssdcore.fields.grid.tensor_grid import Grid
 from ssdcore.fields.setup import Setup
-from ssdcore.fields.solvers import iteration, mirrors, multigrid
+from ssdcore.fields.solvers import box_iteration, box_levels, iteration, mirrors, multigrid
 from ssdcore.fields.solvers.system import System
 from ssdcore.geometry.placement import Placement
 from ssdcore.geometry.shapes import Box, Cone, Sphere, place
@@ -55,8 +55,26 @@ def random_network(shape, periodic, cylindrical, seed):
 )
 @pytest.mark.parametrize("method", ["multigrid", "sor"])
 def test_any_network_is_solved_as_a_direct_solver_does(method, shape, periodic, cylindrical, seed):
-    network = random_network(shape, periodic, cylindrical, seed)
-    charge, potentials = np.random.default_rng(seed).normal(size=shape), np.array([1.0, -2.0])
+    check_against_a_direct_solve(random_network(shape, periodic, cylindrical, seed), method, seed)
+
+
+@pytest.mark.parametrize("cylindrical", [False, True])
+@pytest.mark.parametrize(
+    "shape", [(2, 2, 2), (5, 9, 33), (12, 3, 16), (3, 17, 48), (9, 6, 17), (14, 1, 65), (3, 1, 96)]
+)
+def test_lines_of_any_length_fit_the_vector_lanes(shape, cylindrical):
+    """With nodes in conductors, and a region that conducts 10,000 times as well."""
+    network, random = random_network(shape, (False,) * 3, cylindrical, 1), np.random.default_rng(1)
+    network.conductance[:, 1:3, :, 4:9] *= 1e4
+    owner = np.where(random.random(shape) < 0.03, 1, -1).astype(np.int32)
+    owner[0] = -1
+    network = network.absorbing(owner)
+    check_against_a_direct_solve(network, "multigrid", 1, lost_charge=2e-7 * network.grounding.sum())
+
+
+def check_against_a_direct_solve(network, method, seed, lost_charge=1e-5):
+    shape, is_free = network.grid.shape, network.owner < 0
+    charge, potentials = np.random.default_rng(seed).normal(size=shape) * is_free, np.array([1.0, -2.0])
     index = np.arange(network.grid.size).reshape(shape)
     if network.grid.has_pole:
         index[0] = index[0, 0]
@@ -64,11 +82,13 @@ def test_any_network_is_solved_as_a_direct_solver_does(method, shape, periodic, 
         (np.ones(index.size), (np.arange(index.size), np.unique(index.ravel(), return_inverse=True)[1]))
     )
     source = merge.T @ network.source(potentials, charge).ravel()
-    expected = merge @ np.atleast_1d(spsolve((merge.T @ matrix_of(network) @ merge).tocsc(), source))
+    matrix = matrix_of(network) + sparse.diags_array(1.0 - is_free.ravel())
+    expected = merge @ np.atleast_1d(spsolve((merge.T @ matrix @ merge).tocsc(), source))
+    expected[network.held] = potentials[network.owner.take(network.held)]
     solution = System(network, method).solve(potentials, charge)
     assert solution.values.ravel() == pytest.approx(expected, abs=1e-6)
     assert not network.grid.has_pole or (solution.values[0] == solution.values[0, 0]).all()
-    assert network.charges(*solution).sum() == pytest.approx(-charge.sum(), abs=1e-5)
+    assert network.charges(*solution).sum() == pytest.approx(-charge.sum(), abs=lost_charge)
 
 
 @pytest.mark.parametrize("name", ["inverted_coax", "segmented_bege"])
@@ -99,13 +119,14 @@ def test_over_relaxation_agrees_with_multigrid(bias):
     assert slow.state == fast.state
 
 
-def test_the_number_of_threads_changes_no_bit(monkeypatch):
-    for module in (iteration, multigrid):
+@pytest.mark.parametrize(("wraps", "cylindrical"), [(True, True), (False, True), (False, False)])
+def test_the_number_of_threads_changes_no_bit(wraps, cylindrical, monkeypatch):
+    for module in (iteration, multigrid, box_levels, box_iteration):
         monkeypatch.setattr(module, "WORTH_THREADS", 10)
     results = []
     for threads in (1, 3):
         with using_threads(threads):
-            network = random_network((9, 8, 7), (False, True, False), True, 0)
+            network = random_network((29, 8, 7), (False, wraps, False), cylindrical, 0)
             results.append(System(network, "multigrid").solve(np.array([1.0, 0.0])).values)
     assert (results[0] == results[1]).all()
 

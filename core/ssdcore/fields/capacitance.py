@@ -73,10 +73,13 @@ def solve_weighting(diode: Diode, state: State | None = None) -> Weighting:
         first = None
         for contact, flips in images.items():
             report(next(done) / len(missing), f"Weighting potential of {diode.detector.contacts[contact].label}")
-            guess = start if first is None else np.flip(first.values, flips)
-            solution = system.solve(
-                system.unit(contact), guess=_coarse_guess(level, contact) if guess is None else guess
-            )
+            if first is None or system.floating:
+                guess = start if first is None else np.flip(first.values, flips)
+                solution = system.solve(
+                    system.unit(contact), guess=_coarse_guess(level, contact) if guess is None else guess
+                )
+            else:
+                solution = system.completed(np.flip(first.values, flips).copy(), system.unit(contact))
             first = first or solution
             capacitances = level.wedge(contact).capacitances(system.network.charges(*solution))
             solved[contact] = (

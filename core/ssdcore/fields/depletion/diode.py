@@ -221,9 +221,8 @@ class Diode:
 
     @lazy
     def per_volt_gradient(self) -> Array:
-        if self.has_layer:
-            return self.wedge.continuation.values_and_gradient(self.per_volt).gradient
-        return self.continued_basis[1].gradient
+        """At the crystal's nodes."""
+        return self.wedge.continuation.gradient(self.per_volt, self.wedge.discretisation.in_crystal)
 
     def is_linear(self, bias: float) -> bool:
         """Whether every impurity is ionised. Pits in a bare surface that cover no bulk hold next to nothing."""

@@ -5,6 +5,7 @@ wing leave by a bare surface, so the wing sees only the weak field that the surr
 """
 
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 import scipy
@@ -48,6 +49,8 @@ def _trace(links: Array, g: Array, w: Array, order: Array, from_contacts: Array,
         inside, total = from_contacts[node], from_contacts[node]
         for way in range(6):
             axis = way >> 1
+            if links.shape[axis] == 1:
+                continue
             other = node + offset(index[axis], links.shape[axis], strides[axis], 2 * (way & 1) - 1)
             flux = g[axis, node if way & 1 else other] * max(w[other] - w[node], 0.0)
             total += flux
@@ -60,12 +63,14 @@ def _stays_inside(diode: Diode, nodes: Array) -> Array:
     network, (values, potentials) = diode.wedge.discretisation.network, diode.per_volt
     ties, rising = network.ties, nodes[np.argsort(values.take(nodes))]
     flux = ties.conductance * (potentials[ties.conductor] - values.take(ties.node))
-    product = np.ones(len(nodes))
-    for sign, order in ((1.0, np.ascontiguousarray(rising[::-1])), (-1.0, rising)):
+    links, edges = diode.wedge.links, network.conductance.reshape(3, -1)
+
+    def follow(sign: float) -> Array:
         share, entering = np.zeros(values.size), np.bincount(ties.node, np.maximum(sign * flux, 0.0), values.size)
-        _trace(diode.wedge.links, network.conductance.reshape(3, -1), sign * values.ravel(), order, entering, share)
-        product *= share[nodes]
-    return product
+        _trace(links, edges, sign * values.ravel(), np.ascontiguousarray(rising[:: -int(sign)]), entering, share)
+        return share.take(nodes)
+
+    return np.multiply(*diode.wedge.run([partial(follow, 1.0), partial(follow, -1.0)]))
 
 
 def lie_in_the_body(diode: Diode, nodes: Array) -> bool:
@@ -88,19 +93,23 @@ def _is_within(points: Array, others: Array, reach: float) -> Array:
     return least + np.square(points).sum(axis=1) < reach**2
 
 
-def sheltered_nodes(diode: Diode, shelter: Shelter) -> Array:
-    """int8 over the grid: `LEAKS`, `BESIDE_BARE` or 0. It follows from the geometry, whatever the bias."""
+def sheltered_nodes(diode: Diode, shelter: Shelter, wanted: Array | None = None) -> Array:
+    """int8 over the grid: `LEAKS`, `BESIDE_BARE` or 0. It follows from the geometry, whatever the bias.
+
+    If only some nodes are `wanted`, the others' values may be wrong.
+    """
     discretisation = diode.wedge.discretisation
     found, nodes = np.zeros(discretisation.grid.shape, dtype=np.int8), np.flatnonzero(discretisation.in_crystal)
     if shelter == Shelter.NONE or not len(nodes):
         return found
     leaks, volume = _stays_inside(diode, nodes) < 0.5, discretisation.volume.take(nodes)
-    field = np.linalg.norm(diode.per_volt_gradient.reshape(-1, 3)[nodes], axis=1)
+    field = np.linalg.norm(diode.per_volt_gradient.reshape(-1, 3).take(nodes, axis=0), axis=1)
     # Weighted by the field as well, so that wide wings do not set the measure by which they are judged.
     usual = weighted_quantile(field, volume * field * ~leaks, 0.5)
     is_weak, grid = field < _WEAK * usual, discretisation.grid
     if len(bare := np.flatnonzero(discretisation.bare & discretisation.in_crystal)):
         weak, reach = nodes[is_weak & ~leaks], _BESIDE * np.ptp(diode.level.scene.detector.crystal.bounds, axis=0).min()
+        weak = weak if wanted is None else np.intersect1d(weak, wanted)
         found.flat[weak[_is_within(grid.points(weak), grid.points(bare), reach)]] = BESIDE_BARE
     found.flat[nodes[is_weak & leaks]] = LEAKS
     if shelter == Shelter.WRAPPED:

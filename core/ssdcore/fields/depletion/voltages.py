@@ -138,7 +138,7 @@ def depletion_threshold(diode: Diode, polarity: int) -> Threshold:
         is_attached = np.isin(last, diode.wedge.outlets.node)
         if shelter == Shelter.BARE and not is_attached.any() and lie_in_the_body(diode, last):
             return whole
-        sheltered = sheltered_nodes(diode, shelter).take(last)
+        sheltered = sheltered_nodes(diode, shelter, last).take(last)
         if not np.where(is_attached, sheltered > 0, sheltered == LEAKS).any():
             return whole
     return _searched(diode, polarity, shelter, whole)

@@ -13,6 +13,7 @@ from ssdcore.fields.grid.tensor_grid import Grid
 from ssdcore.fields.solvers.system import Solution
 from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.lazy import lazy
 from ssdcore.runtime.threads import in_ranges
 
 _RINGS = 2
@@ -55,7 +56,7 @@ class Continuation:
 
     def __init__(self, layout: Layout, sector: Sector, discretisation: Discretisation) -> None:
         self.layout, self.sector, self.grid = layout, sector, discretisation.grid
-        grid, inside, owner = self.grid, discretisation.in_crystal, discretisation.network.owner
+        self._discretisation, grid, owner = discretisation, self.grid, discretisation.network.owner
         mirrors = np.array([[kind == "closed" for kind in sides] for sides in grid.sides])
         self.nodes = Nodes(
             grid.frame,
@@ -66,24 +67,42 @@ class Continuation:
             discretisation.rows,
             discretisation.cuts,
         )
-        self.locator = locator_for(layout, grid.ticks)
         self.free = owner == NOBODY
-        self.ring, reached = np.where(inside, 0, _RINGS + 1).astype(np.int8), inside
-        ghosts = []
-        for ring in range(1, _RINGS + 1):
-            new = grown(grid, reached) & ~reached
-            self.ring[new], reached = ring, reached | new
-            ghosts.append(indices_of(new))
-        self.ghosts = np.ascontiguousarray(np.concatenate(ghosts))
-        self.rim = inside & grown(grid, ~inside)
-        self.buried = self._beside_buried(discretisation)
-        # Where a whole cell is calm, plain interpolation is right and no geometry has to be asked.
-        plain = self.free & (discretisation.rows < 0) & ~discretisation.on_surface
-        self.calm = plain & np.where(inside, ~discretisation.bare, self.ring > _RINGS)
 
-    def _beside_buried(self, discretisation: Discretisation) -> Array:
+    @lazy
+    def locator(self) -> Locator:
+        return locator_for(self.layout, self.grid.ticks)
+
+    @lazy
+    def ring(self) -> Array:
+        """int8: 0 in the crystal, then the number of a node's ring around it."""
+        reached = self._discretisation.in_crystal
+        ring = (~reached).astype(np.int8)
+        for _ in range(_RINGS):
+            reached = grown(self.grid, reached)
+            ring += ~reached
+        return ring
+
+    @lazy
+    def ghosts(self) -> Array:
+        return np.concatenate([indices_of(self.ring == ring) for ring in range(1, _RINGS + 1)])
+
+    @lazy
+    def rim(self) -> Array:
+        """The crystal's nodes from which the ghosts are filled."""
+        return self._discretisation.in_crystal & grown(self.grid, self.ring > 0)
+
+    @lazy
+    def calm(self) -> Array:
+        """Where a whole cell is, plain interpolation is right and no geometry has to be asked."""
+        discretisation = self._discretisation
+        plain = self.free & (discretisation.rows < 0) & ~discretisation.on_surface
+        return plain & np.where(discretisation.in_crystal, ~discretisation.bare, self.ring > _RINGS)
+
+    @lazy
+    def buried(self) -> Array:
         """The nodes with more crystal just behind the contact next to them."""
-        inside = discretisation.in_crystal
+        discretisation, inside = self._discretisation, self._discretisation.in_crystal
         buried = np.zeros(inside.shape, dtype=bool)
         near, _, way = cut_ways(discretisation.rows, discretisation.cuts)
         for steps in (1, 2, 3):
@@ -103,12 +122,20 @@ class Continuation:
         cos, sin = np.cos(self.grid.nodes[1])[:, None], np.sin(self.grid.nodes[1])[:, None]
         gradient[0, :, :, 0], gradient[0, :, :, 1] = x * cos + y * sin, y * cos - x * sin
 
-    def _continued(self, solution: Solution, wanted: Array) -> Continued:
-        values, gradient = solution.values.astype(np.float64), np.zeros((*self.grid.shape, 3), dtype=np.float32)
+    def gradient(self, solution: Solution, wanted: Array) -> Array:
+        """At the `wanted` nodes, and 0 elsewhere."""
+        values, gradient = (
+            solution.values.astype(np.float64, copy=False),
+            np.zeros((*self.grid.shape, 3), dtype=np.float32),
+        )
         pieces = None if self.grid.size > 200_000 else 1
         in_ranges(node_gradients, len(values), self.nodes, values, solution.potentials, wanted, gradient, pieces=pieces)
         if self.grid.has_pole:
             self._mend_pole(gradient)
+        return gradient
+
+    def _continued(self, solution: Solution, wanted: Array) -> Continued:
+        values, gradient = solution.values.astype(np.float64), self.gradient(solution, wanted)
         continue_field(self.nodes, self.ghosts, self.ring, values, gradient)
         return Continued(values, gradient)
 

@@ -7,7 +7,7 @@ from ssdcore.fields.grid.scene import CRYSTAL
 from ssdcore.fields.grid.tensor_grid import TICKS, count, is_cylindrical, replaced, step, stretch, width
 from ssdcore.geometry.queries import NOBODY, dot, shifted
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, int64, lean_kernel, uint64
 
 Index = tuple[int, int, int]
 _CLOSE = 0.2
@@ -85,14 +85,25 @@ def derivative(nodes: Nodes, u: Array, potentials: Array, here: Index, axis: int
 @lean_kernel
 def node_gradients(start: int, stop: int, nodes: Nodes, u: Array, potentials: Array, wanted: Array, out: Array) -> None:
     """Along the grid's axes, for the `wanted` nodes; each in its own region."""
+    frame, (_, n1, n2) = nodes.frame, u.shape
     for i in range(start, stop):
-        for j in range(u.shape[1]):
-            for k in range(u.shape[2]):
-                if wanted[i, j, k]:
-                    for axis in range(3):
-                        out[i, j, k, axis] = derivative(
-                            nodes, u, potentials, (i, j, k), axis, int64(nodes.region[i, j, k])
-                        )
+        for j in range(n1):
+            for k in range(n2):
+                if not wanted[i, j, k]:
+                    continue
+                node, region = (i * n1 + j) * n2 + k, int64(nodes.region[i, j, k])
+                for axis in range(3):
+                    index, stride = (i, n1 * n2) if axis == 0 else (j, n2) if axis == 1 else (k, 1)
+                    slope, scale = 0.0, stretch(frame, axis, frame[0, TICKS, i])
+                    below, above = uint64(node - stride), uint64(node + stride)
+                    is_inner = 0 < index < count(frame, axis) - 1 and nodes.rows[i, j, k] <= 0 and scale > 0.0
+                    if is_inner and nodes.region.flat[below] == region == nodes.region.flat[above]:
+                        a, b, here = width(frame, axis, index - 1), width(frame, axis, index), u[i, j, k]
+                        slope = (u.flat[above] - here) * a * a + (here - u.flat[below]) * b * b
+                        slope /= a * b * (a + b) * scale
+                    elif count(frame, axis) > 1:
+                        slope = derivative(nodes, u, potentials, (i, j, k), axis, region)
+                    out[i, j, k, axis] = slope
 
 
 @inline_kernel

@@ -34,6 +34,8 @@ _SHRINKING, _THRIFTY_SHRINKING, _THRIFTY_NODES = 0.9, 0.6, 10_000_000
 their memory and takes half as many iterations again."""
 _LATE, _FEWEST_TURNS = 2.5, 8
 """φ is coarsened as though its cells were so many times as long, and never to fewer than so many ticks."""
+_BOX_START, _BOX_GROWTH, _BOX_LATE = 2.5, 2.25, 6.0
+"""For `kept_ticks`: the first threshold against the smallest cells, its growth from level to level, and `_LATE`."""
 
 Shape = tuple[int, ...]
 
@@ -91,6 +93,38 @@ def _kept(widths: list[float], periodic: bool, threshold: float) -> list[int]:
     return kept
 
 
+def _first_widths(grid: Grid, late: float) -> tuple[dict[int, Array], float]:
+    """Of the cells along each axis that has several, in mm; and the size below which few lie."""
+    widths = {axis: np.diff(grid.ticks[axis]) for axis in range(3) if grid.shape[axis] > 1}
+    straight = [each for axis, each in widths.items() if not (grid.has_pole and axis == 1)]
+    threshold = 1.01 * min((float(np.quantile(each, 0.02)) for each in straight), default=1.0)
+    if grid.has_pole:
+        widths[1] *= late * np.quantile(grid.ticks[0], 0.75)
+    return widths, threshold
+
+
+def kept_ticks(grid: Grid) -> list[list[Array]]:
+    """For a 3D grid that is not periodic: the ticks of each axis that stay, from each level to the next.
+
+    The rule is `Hierarchy`'s, but no level drops two ticks side by side. So even one that drops few is kept: thin cells
+    that lag behind the threshold cost more iterations than the level does.
+    """
+    (widths, threshold), shape, steps = _first_widths(grid, _BOX_LATE), grid.shape, []
+    fewest, threshold = (1, _FEWEST_TURNS if grid.has_pole else 1, 1), _BOX_START * threshold
+    while any(count > least for count, least in zip(shape, fewest, strict=True)):
+        kept = [
+            np.array(_kept(widths[axis].tolist(), False, threshold)) if count > fewest[axis] else np.arange(count)
+            for axis, count in enumerate(shape)
+        ]
+        if math.prod(map(len, kept)) < 0.99 * math.prod(shape):
+            steps.append(kept)
+            shape, threshold = tuple(map(len, kept)), _BOX_GROWTH * threshold
+            widths = {axis: np.add.reduceat(each, kept[axis][kept[axis] < len(each)]) for axis, each in widths.items()}
+        else:
+            threshold *= 1.2
+    return steps
+
+
 class Hierarchy:
     """Semi-coarsening: a level drops a tick only where its two cells are smaller than a threshold, which doubles from
     level to level. Long thin cells so become cubes, on which relaxing single nodes works well. Cells near the axis stay
@@ -102,11 +136,8 @@ class Hierarchy:
         self.periodic = grid.periodic
         self.pool_size = 0
         self.levels: list[CycleLevel] = []
-        widths = {axis: np.diff(grid.ticks[axis]) for axis in range(3) if grid.shape[axis] > 1}
+        widths, threshold = _first_widths(grid, _LATE)
         axes = [axis for axis in widths if not (self.lines and axis == 1)]
-        threshold = 1.01 * min((float(np.quantile(widths[axis], 0.02)) for axis in axes), default=1.0)
-        if self.lines:
-            widths[1] *= _LATE * np.quantile(grid.ticks[0], 0.75)
         fewest = 1, _FEWEST_TURNS if self.lines else 1, 1
         shrinking = _THRIFTY_SHRINKING if grid.size > _THRIFTY_NODES else _SHRINKING
         shape = coarse = grid.shape

@@ -11,6 +11,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ssdcore.fields.discretisation.network import Network
+from ssdcore.fields.solvers.box_iteration import BoxIteration
+from ssdcore.fields.solvers.box_levels import suits_box
 from ssdcore.fields.solvers.multigrid import WORTH_THREADS, Multigrid
 from ssdcore.fields.solvers.plane_iteration import UNSETTLED, PlaneIteration
 from ssdcore.fields.solvers.plane_multigrid import suits
@@ -98,15 +100,16 @@ class ConjugateGradients:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self.multigrid = PlaneIteration(network) if suits(network.grid) else Multigrid(network)
+        kind = PlaneIteration if suits(network.grid) else BoxIteration if suits_box(network.grid) else Multigrid
+        self.multigrid: PlaneIteration | BoxIteration | Multigrid = kind(network)
 
     def solve(self, source: Array, u: Array, tolerance: float) -> int:
         """The residual is judged through the V-cycle, which turns it into an estimate of the error at each node."""
         checkpoint()
-        if isinstance(self.multigrid, PlaneIteration):
-            iterations = self.multigrid.solve(source, u, tolerance, self.MOST_ITERATIONS)
-        else:
+        if isinstance(self.multigrid, Multigrid):
             iterations = self._iterate(self.multigrid, source, u, tolerance)
+        else:
+            iterations = self.multigrid.solve(source, u, tolerance, self.MOST_ITERATIONS)
         if iterations == UNSETTLED:
             raise ConvergenceError("The field solver did not converge. Look for parts that nearly touch or coincide.")
         return iterations

@@ -25,10 +25,13 @@ def _along(axis: int, which: slice | int) -> tuple[slice | int, ...]:
     return (slice(None),) * axis + (which,)
 
 
+def _are_alike(one: Array, other: Array) -> bool:
+    return bool((np.abs(one - other) <= _ALIKE * np.abs(one)).all())
+
+
 def _is_even(values: Array, axis: int) -> bool:
     half = values.shape[axis] // 2
-    one, other = values[_along(axis, slice(half))], np.flip(values, axis)[_along(axis, slice(half))]
-    return bool((np.abs(one - other) <= _ALIKE * np.abs(one)).all())
+    return _are_alike(values[_along(axis, slice(half))], np.flip(values, axis)[_along(axis, slice(half))])
 
 
 def mirror_axes(network: Network) -> tuple[int, ...]:
@@ -70,16 +73,16 @@ def _half(network: Network, axis: int, parity: int) -> Network:
     return even.absorbing(plane)
 
 
-def _folded(values: Array, axis: int, parity: int) -> Array:
+def _parts(values: Array, axis: int) -> tuple[Array, Array]:
+    """Both halves, each from the mirror plane outwards."""
     middle = values.shape[axis] // 2
-    upper, lower = values[_along(axis, slice(middle, None))], values[_along(axis, slice(middle, None, -1))]
-    part = (np.add if parity > 0 else np.subtract)(upper, lower, order="C")
+    return values[_along(axis, slice(middle, None))], values[_along(axis, slice(middle, None, -1))]
+
+
+def _folded(values: Array, axis: int, parity: int) -> Array:
+    part = (np.add if parity > 0 else np.subtract)(*_parts(values, axis), order="C")
     part /= 2
     return part
-
-
-def _unfolded(half: Array, axis: int, parity: int) -> Array:
-    return np.concatenate([parity * half[_along(axis, slice(None, 0, -1))], half], axis)
 
 
 class MirroredSolver:
@@ -100,14 +103,17 @@ class MirroredSolver:
             return self._halves[parity]
 
     def solve(self, source: Array, u: Array, tolerance: float) -> int:
-        axis, iterations, total = self._axis, 0, None
-        parities = (1,) if _is_even(source, axis) else (1, -1)
+        axis, iterations, halves, has_guess = self._axis, 0, [], u.any()
+        upper, lower = _parts(source, axis)
+        is_loaded = (upper != 0) | (lower != 0)  # few nodes are, for a weighting potential
+        parities = (1,) if _are_alike(upper[is_loaded], lower[is_loaded]) else (1, -1)
         for parity in parities:
-            part, values = _folded(source, axis, parity), _folded(u, axis, parity)
+            part = _folded(source, axis, parity)
             part[_along(axis, 0)] /= 2
-            iterations = max(iterations, self._solver(parity).solve(part, values, tolerance / len(parities)))
-            total = _unfolded(values, axis, parity) if total is None else total + _unfolded(values, axis, parity)
-        u[:] = total
+            halves.append(_folded(u, axis, parity) if has_guess else np.zeros(part.shape))
+            iterations = max(iterations, self._solver(parity).solve(part, halves[-1], tolerance / len(parities)))
+        for side, join in zip(_parts(u, axis), (np.add, np.subtract), strict=True):
+            join(halves[0], halves[1] if len(halves) > 1 else 0.0, out=side)
         return iterations
 
 
@@ -115,23 +121,27 @@ def mirror_images(network: Network, axes: tuple[int, ...], conductors: list[int]
     """Groups of conductors that turn into each other, each with the axes to flip to get it from the group's first."""
     if not axes:
         return [{conductor: ()} for conductor in conductors]
-    index = np.array(np.unravel_index(network.ties.node, network.grid.shape))
+    ties, shape = network.ties, network.grid.shape
+    order = np.argsort(ties.conductor, kind="stable")
+    ends = np.searchsorted(ties.conductor[order], np.arange(network.conductors + 1))
     groups: list[dict[int, tuple[int, ...]]] = []
-    expected: dict[bytes, tuple[dict[int, tuple[int, ...]], tuple[int, ...]]] = {}
+    expected: dict[bytes, tuple[dict[int, tuple[int, ...]], tuple[int, ...], Array]] = {}
 
-    def footprint(conductor: int, flips: tuple[int, ...]) -> bytes:
-        own = index[:, network.ties.conductor == conductor]
-        for axis in flips:
-            own[axis] = network.grid.shape[axis] - 1 - own[axis]
-        return np.unique(np.ravel_multi_index(tuple(own), network.grid.shape)).tobytes()
+    def footprint(conductor: int, flips: tuple[int, ...]) -> tuple[bytes, Array]:
+        """The nodes that are tied to it, and how strongly."""
+        own = order[ends[conductor] : ends[conductor + 1]]
+        index = np.unravel_index(ties.node[own], shape)
+        flipped = tuple(shape[axis] - 1 - each if axis in flips else each for axis, each in enumerate(index))
+        nodes, which = np.unique(np.ravel_multi_index(flipped, shape), return_inverse=True)
+        return nodes.tobytes(), np.bincount(which, ties.conductance[own])
 
     for conductor in conductors:
-        if known := expected.get(footprint(conductor, ())):
+        nodes, strengths = footprint(conductor, ())
+        if (known := expected.get(nodes)) and np.allclose(strengths, known[2], rtol=_ALIKE, atol=0):
             known[0][conductor] = known[1]
             continue
         groups.append({conductor: ()})
-        for count in range(1, len(axes) + 1):
-            expected |= {
-                footprint(conductor, flips): (groups[-1], flips) for flips in itertools.combinations(axes, count)
-            }
+        for flips in (each for count in range(len(axes)) for each in itertools.combinations(axes, count + 1)):
+            nodes, strengths = footprint(conductor, flips)
+            expected[nodes] = groups[-1], flips, strengths
     return groups

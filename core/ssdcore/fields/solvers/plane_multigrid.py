@@ -24,7 +24,7 @@ ALONG, PIVOT, LEFT, RIGHT, _ACROSS_TIES, _COEFFICIENTS = 0, 2, 4, 5, 6, 8
 """Rows of the coefficients, in pairs for the two sets of lines. `LEFT` and `RIGHT` are a dropped line's edges to its
 neighbours. Until a level is factored, `ALONG` holds the edges along the lines and `PIVOT` the ties along them."""
 SOURCE, SOLUTION, VECTORS = 0, 2, 4
-_TINY = 1e-30
+TINY = 1e-30
 
 
 def suits(grid: Grid) -> bool:
@@ -59,7 +59,7 @@ def _coarsen(pool: Array, start: int, stop: int, width: int, out: Array) -> None
     row, step, shift = pool.shape[1], out.shape[1], width - start
     for n in range(start, stop, LANES):
         left, right = load(pool, LEFT * row + n), load(pool, RIGHT * row + n)
-        inverse = 1.0 / (left + right + load(pool, (_ACROSS_TIES + DROPPED) * row + n) + _TINY)
+        inverse = 1.0 / (left + right + load(pool, (_ACROSS_TIES + DROPPED) * row + n) + TINY)
         store(out, 4 * step + shift + n, left * inverse)
         store(out, 5 * step + shift + n, right * inverse)
     for n in range(start, stop, LANES):
@@ -89,7 +89,7 @@ def _factor(pool: Array, start: int, stop: int, width: int, which: int) -> None:
         across = load(pool, LEFT * row + n) + load(pool, RIGHT * row + n + which - 1)
         rest = load(pool, pivots + n) + load(pool, handed + n) + across + load(pool, handed + n - width)
         edge = load(pool, along + n)
-        pivot = where(rest + edge > _TINY, 1.0 / (rest + edge), 0.0)
+        pivot = where(rest + edge > TINY, 1.0 / (rest + edge), 0.0)
         store(pool, pivots + n, pivot)
         store(pool, along + n, edge * pivot)
         store(pool, handed + n, edge * pivot * rest)

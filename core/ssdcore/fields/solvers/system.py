@@ -60,8 +60,12 @@ class System:
             network.grid.share_pole(u)  # copies that differ in their last bit would hide a pit on the axis
         else:
             u[:] = 0.0
-        u.put(network.held, potentials[network.owner.take(network.held)])
-        return Solution(u, potentials)
+        return self.completed(u, potentials)
+
+    def completed(self, values: Array, potentials: Array) -> Solution:
+        """Fills in the nodes that are part of a conductor."""
+        values.put(self.network.held, potentials[self.network.owner.take(self.network.held)])
+        return Solution(values, potentials)
 
     def solve_to(
         self, volts: float, potentials: Array, charge: Array | None, guess: Array | None, carried: Array | None = None
