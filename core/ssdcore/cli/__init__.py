@@ -48,7 +48,7 @@ def _show_version(asked: bool) -> None:
 
 def _start_quickly(command: str) -> None:
     """For a process that runs one command. Imports make many objects and little garbage, and none needs an end."""
-    gc.set_threshold(100_000, 10, 10)
+    gc.set_threshold(500_000, 10, 10)
     atexit.register(gc.freeze)
     if command in _DRIFTING:
         share_work()

@@ -11,9 +11,10 @@ import re
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar
+from types import SimpleNamespace
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
@@ -66,13 +67,24 @@ def _ignore_literals(compiled: Any) -> None:
     compiled.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
 
 
-@cache
-def _inner_class(dispatcher: Any) -> type:
-    def refuse(self: Any, *arguments: Any) -> Any:
+class _InnerKernel:
+    """Stands for a kernel until a caller is compiled. With a full cache none is, and the start is spared the work."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        return _tuned(self.py_func, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.typeof(self._dispatcher)
+
+    def __call__(self, *arguments: Any) -> Any:
         """numba would crash the process."""
         raise TypeError(f"{self.py_func.__name__} is an inner kernel: only kernels may call it.")
-
-    return type("InnerKernel", (dispatcher,), {"__call__": refuse})
 
 
 @cache
@@ -80,10 +92,10 @@ def has_internals() -> bool:
     """Whether this numba has all the undocumented parts that `_tuned` uses. It compiles nothing."""
     try:
         probe: Any = numba.njit(lambda: None)
-        probe.__class__ = _inner_class(probe.__class__)
         return (
             all(hasattr(probe.targetdescr.options, option) for option in _INTERNAL_OPTIONS)
             and list(inspect.signature(probe.get_call_template).parameters) == ["args", "kws"]
+            and numba.typeof(SimpleNamespace(_numba_type_=numba.float64)) == numba.float64
             and callable(probe.enable_caching)
             and callable(numba.types.unliteral)
             and callable(quick_compiler(True, True))
@@ -108,18 +120,12 @@ def _caching_in(folder: Path) -> Iterator[None]:
             settings.CACHE_DIR = before
 
 
-def _tuned(function: Function, folder: Path, **options: Any) -> Function:
+def _tuned(function: Callable[..., Any], **options: Any) -> Any:
     options["no_cfunc_wrapper"] = True
     options.setdefault("forceinline", False)  # or it is inherited from whichever caller is compiled first
     options["pipeline_class"] = quick_compiler("_nrt" in options, "no_cpython_wrapper" in options)
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     _ignore_literals(compiled)
-    if options.get("no_cpython_wrapper"):
-        compiled.__class__ = _inner_class(compiled.__class__)
-    else:
-        with _caching_in(folder):
-            compiled.enable_caching()
-            load_without_the_compiler(compiled, note_missing_kernel)
     return compiled
 
 
@@ -130,8 +136,16 @@ def _plain(function: Function, folder: Path) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if has_internals() and "no_cpython_wrapper" in options:
+        return cast(Function, _InnerKernel(function, options))
     folder = cache_folder(Path(function.__code__.co_filename))
-    return _tuned(function, folder, **options) if has_internals() else _plain(function, folder)
+    if not has_internals():
+        return _plain(function, folder)
+    compiled = _tuned(function, **options)
+    with _caching_in(folder):
+        compiled.enable_caching()
+        load_without_the_compiler(compiled, note_missing_kernel)
+    return compiled
 
 
 def kernel(function: Function) -> Function:

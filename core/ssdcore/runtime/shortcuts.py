@@ -8,15 +8,24 @@ And before it loads a kernel from its cache, it imports all that compiling might
 import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
+import llvmlite.binding
 import numba
 
 _PLAIN_FUNCTIONS = {abs, bool, float, int, len, max, min, range, *filter(callable, vars(operator).values())}
 """Their signatures follow from their arguments' types alone."""
 _ARRAY_PASSES = "InlineClosureLikes", "NopythonRewrites"
 """These serve comprehensions and expressions of arrays, which a lean kernel cannot have."""
+_LIBRARY_METHODS = (
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_dynamic_globals",
+    "_finalize_final_module",
+    "_get_module_for_linking",
+    "_set_compiled_object",
+)
 _signatures: dict[tuple[int, ...], Any] = {}
 
 
@@ -72,7 +81,7 @@ def _with_callees(library: Any, found: dict[int, Any]) -> dict[int, Any]:
 def _libraries() -> tuple[type, type]:
     """Where the code of an inner kernel goes, and that of a lean one. Only the latter is optimised, once and whole."""
     base: Any = numba.core.codegen.JITCodeLibrary
-    for name in "_optimize_functions", "_optimize_final_module", "_finalize_dynamic_globals", "_get_module_for_linking":
+    for name in _LIBRARY_METHODS:
         getattr(base, name)
 
     def mark(self: Any, module: Any) -> None:
@@ -140,15 +149,42 @@ def quick_compiler(is_lean: bool, is_inner: bool) -> type:
     return Compiler
 
 
+@cache
+def _stored_library() -> type:
+    """Machine code from the cache. Its bitcode is slow to read, and is needed only if a new kernel calls it."""
+    base: Any = numba.core.codegen.JITCodeLibrary
+
+    class Stored(base):
+        def __init__(self, generator: Any, state: tuple[str, str, tuple[bytes, bytes]]) -> None:
+            name, _, (machine_code, self._bitcode) = state
+            super().__init__(generator, name)
+            self.enable_object_caching()
+            self._set_compiled_object(machine_code)
+            self._finalize_final_module()
+
+        def get_pointer_to_function(self, name: str) -> int:
+            return self._codegen._engine.get_function_address(name)
+
+        def _get_module_for_linking(self) -> Any:
+            return llvmlite.binding.parse_bitcode(self._bitcode)
+
+    return Stored
+
+
 def load_without_the_compiler(compiled: Any, on_miss: Callable[[], None]) -> None:
     """A cached kernel needs only numba's memory manager. If it is not in the cache, compiling imports the rest."""
     store = compiled._cache
 
     def load_overload(signature: Any, context: Any) -> Any:
         numba.core.runtime.rtsys.initialize(context)
-        with store._guard_against_spurious_io_errors():
-            if (loaded := store._load_overload(signature, context)) is not None:
-                return loaded
+        generator = context.codegen()  # under numba's compiler lock, so no other code sees the change
+        generator.unserialize_library = partial(_stored_library(), generator)
+        try:
+            with store._guard_against_spurious_io_errors():
+                if (loaded := store._load_overload(signature, context)) is not None:
+                    return loaded
+        finally:
+            del generator.unserialize_library
         return on_miss()
 
     if hasattr(store, "_load_overload") and hasattr(store, "_guard_against_spurious_io_errors"):

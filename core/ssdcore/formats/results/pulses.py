@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ssdcore.formats.results import lh5
 from ssdcore.readout.traces import sampling
 from ssdcore.runtime.files import atomic_path
 
@@ -33,6 +32,8 @@ def write_pulses(
         with atomic_path(path) as draft:
             np.savetxt(draft, table, "%.10g", ",", header=header, comments="", encoding="utf-8")
     else:
+        from ssdcore.formats.results import lh5  # a CSV need not wait for HDF5 to load
+
         dt = sampling(time, time)[1]
         columns = {f"waveform_{key}": lh5.Waveforms(row[None], dt, time[0]) for key, row in rows.items()}
         with lh5.writing(path, KIND, VERSION) as file:
