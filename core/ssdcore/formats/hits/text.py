@@ -124,11 +124,13 @@ def _with_units(layout: _Layout, head: Sequence[str]) -> _Layout:
 
 def _decimal_mark(rows: Sequence[str], separator: str, places: Sequence[int]) -> str:
     cells = (_cells(row, separator) for row in rows if not _is_comment(row))
-    numbers = [row[n] for row in cells for n in places if n < len(row) and _NUMBER_LIKE.fullmatch(row[n])]
-    marked = [(number, max(".,", key=number.rfind)) for number in numbers if "." in number or "," in number]
-    for number, mark in marked:
+    numbers = (row[n] for row in cells for n in places if n < len(row) and _NUMBER_LIKE.fullmatch(row[n]))
+    marked = []
+    for number in (number for number in numbers if "." in number or "," in number):
+        mark = max(".,", key=number.rfind)
         if not re.fullmatch(_THOUSANDS.format("[.,]"), number):
             return mark
+        marked.append((number, mark))
     usual = "," if separator == ";" else "."
     for number, mark in marked:
         if mark != usual:

@@ -182,7 +182,8 @@ def _layout(plan: Plan, rows: Spool, deposits: Spool, digest: bytes, settings: d
     with suppress(ValueError):  # a detector with a Python function has no text
         text = dump_detector(fields.detector)
     with monitored(lambda *_: None):
-        *_, row_columns, deposit_columns = _simulate_chunk(plan, next(_chunks(rows, deposits, 4)))
+        brief = replace(plan, physics=plan.physics.with_options(carriers=min(plan.physics.carriers, 2)))
+        *_, row_columns, deposit_columns = _simulate_chunk(brief, next(_chunks(rows, deposits, 4)))
     notes: dict[str, str | int | float] = {
         "name": fields.detector.name,
         "detector": text,
