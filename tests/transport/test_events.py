@@ -75,6 +75,20 @@ def test_a_batch_equals_its_events(options):
         assert batch.collected[2][row] == pytest.approx(event.signals[2][-1])
 
 
+def test_the_carriers_of_one_kind_give_their_part_of_a_pulse():
+    parts = [simulate_many(FIELDS, POINTS, ENERGIES, IDS, only=only, **CLOUDS) for only in ("electron", "hole", None)]
+    assert parts[0].signals[1] + parts[1].signals[1] == pytest.approx(parts[2].signals[1], abs=2e-3)
+    assert np.array_equal(parts[1].drift_times, parts[2].hole_drift_times)
+
+
+def test_thousands_of_points_are_checked_as_exactly_as_a_few():
+    points = RANDOM.uniform((-15, -15, 0), (15, 15, 10), (30_000, 3))
+    simulate_many(FIELDS, points, 1, range(len(points)), samples=0)  # which fills the raster of distances
+    for outside in (15.001, 0, 5), (0, 0, -0.001), (40, 40, 40):
+        with pytest.raises(ValueError, match=r"lies outside the crystal or in a contact\.$"):
+            simulate_many(FIELDS, [*points[:5000], outside], 1, range(5001), samples=0)
+
+
 def test_one_seed_gives_one_result_however_the_work_is_split():
     results = []
     for threads in (1, 2, 5):
@@ -154,6 +168,7 @@ def test_bad_input_is_named(changes, message):
         ({"event_ids": [1, 2]}, "shape"),
         ({"contacts": [3]}, "no contact 3"),
         ({"samples": -1}, "samples"),
+        ({"only": "muon"}, "'electron', 'hole' or None"),
     ],
 )
 def test_bad_batches_are_refused(changes, message):

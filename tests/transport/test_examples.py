@@ -166,3 +166,16 @@ def test_the_drift_velocity_is_that_of_the_tracks():
             chords, abs=1e-3
         )
     assert not drift_velocity(fields, [[0, 0, -1]], "hole").any()
+
+
+def test_pulses_follow_the_weighting_potentials_into_the_thin_cells_at_a_contact():
+    fields, misses = solved_example("segmented_bege", "draft"), []
+    for point in uniform_starts(fields.detector, 100):
+        event = simulate(fields, point, 1)
+        track = event.holes[0]
+        is_moving = event.time < track.time[-1]
+        path = np.column_stack([np.interp(event.time[is_moving], track.time, axis) for axis in track.path.T])
+        potentials = np.array([fields.weighting_potential(contact, path) for contact in event.hole_signals])
+        pulses = np.array(list(event.hole_signals.values()))[:, is_moving]
+        misses.append(np.nanmax(np.abs(pulses - (potentials - potentials[:, :1]))))
+    assert np.median(misses) < 0.005 and max(misses) < 0.05

@@ -10,8 +10,9 @@ from ssdcore.geometry.distances import local, of_edge, turned
 from ssdcore.geometry.program import BOX, DR, DZ, HIDDEN, KIND, PRISM, SIZES, SPHERE, TORUS, WEDGE, R, Z
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.runtime.lanes import LANES, Lanes, at_least, at_most, each, load
 
-_SLACK = 1e-7
+_SLACK, _NEAR = 1e-7, 1e-4
 
 
 @inline_kernel
@@ -106,6 +107,37 @@ def _torus(code: Array, sizes: int, p: Vector, d: Vector, after: float, best: fl
     return best
 
 
+@inline_kernel
+def _overlaps(start: Lanes, way: Lanes, low: float, high: float) -> Lanes:
+    return (at_most(start + way, start) < high + _NEAR) & (at_least(start + way, start) > low - _NEAR)
+
+
+@inline_kernel
+def _edge(code: Array, at: int, edge: int, p: Vector, d: Vector, after: float, best: float) -> float:
+    if of_edge(code, at, HIDDEN, edge) != 0.0:
+        return best
+    r, z = of_edge(code, at, R, edge), of_edge(code, at, Z, edge)
+    return _turned_edge(p, d, r, z, of_edge(code, at, DR, edge), of_edge(code, at, DZ, edge), after, best)
+
+
+@inline_kernel
+def _profile(code: Array, at: int, p: Vector, d: Vector, after: float, best: float) -> float:
+    """Of a long profile, only the edges are tried whose ranges of r and z overlap the segment's."""
+    edges, first = int(code[at + SIZES + 1]), at + SIZES + 2
+    if edges % LANES:
+        for edge in range(edges):
+            best = _edge(code, at, edge, p, d, after, best)
+        return best
+    ends, outer = (p[2] + after * d[2], p[2] + best * d[2]), max(_radius(p, d, after), _radius(p, d, best))
+    inner = outer - (best - after) * math.sqrt(d[0] * d[0] + d[1] * d[1])
+    for start in range(0, edges, LANES):
+        r, dr = load(code, first + R * edges + start), load(code, first + DR * edges + start)
+        z, dz = load(code, first + Z * edges + start), load(code, first + DZ * edges + start)
+        for lane in each(_overlaps(r, dr, inner, outer) & _overlaps(z, dz, min(ends), max(ends))):
+            best = _edge(code, at, start + lane, p, d, after, best)
+    return best
+
+
 @inner_kernel
 def primitive_crossing(code: Array, at: int, p: Vector, d: Vector, after: float, best: float) -> float:
     p, d = local(code, at, p[0], p[1], p[2]), turned(code, at, d[0], d[1], d[2])
@@ -135,10 +167,5 @@ def primitive_crossing(code: Array, at: int, p: Vector, d: Vector, after: float,
                 best = _plane(flip * p[1] * cos - p[0] * sin, flip * d[1] * cos - d[0] * sin, after, best)
         if kind == TORUS:
             return _torus(code, sizes, p, d, after, best)
-        ends = p[2] + after * d[2], p[2] + best * d[2]
-        for edge in range(int(code[sizes + 1])):
-            z, dz = of_edge(code, at, Z, edge), of_edge(code, at, DZ, edge)
-            is_level = (min(ends) <= max(z, z + dz) + _SLACK) & (max(ends) >= min(z, z + dz) - _SLACK)
-            if is_level and of_edge(code, at, HIDDEN, edge) == 0.0:
-                best = _turned_edge(p, d, of_edge(code, at, R, edge), z, of_edge(code, at, DR, edge), dz, after, best)
+        return _profile(code, at, p, d, after, best)
     return best

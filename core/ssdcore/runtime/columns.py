@@ -173,14 +173,14 @@ def viewer(record: np.dtype) -> Any:
     return intrinsic(lambda _, table: (kind(table), generate))
 
 
-def on_the_stack(record: np.dtype) -> Any:
-    """A function for kernels, which gives `LANES` records of zeros that hold until its caller returns."""
-    kind, size = _View(record, True, LANES), _height(record) * LANES * _UNIT
+def on_the_stack(record: np.dtype, count: int = LANES) -> Any:
+    """A function for kernels, which gives the first lanes of so many records of zeros. They hold until it returns."""
+    kind, size = _View(record, True, count), _height(record) * count * _UNIT
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = cgutils.alloca_once(builder, ir.IntType(8), size)
         data.align = 64
         cgutils.memset(builder, data, _WORD(size), 0)
-        return _first(context, builder, kind, data, _WORD(LANES))
+        return _first(context, builder, kind, data, _WORD(count))
 
     return intrinsic(lambda _: (kind(), generate))

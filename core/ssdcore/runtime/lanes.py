@@ -26,6 +26,7 @@ _ELEMENTS = {"float32": ir.FloatType(), "float64": ir.DoubleType(), "int32": _IN
 _ELEMENTS["uint64"] = ir.IntType(64)
 _TUPLE: Any = numba.types.BaseTuple
 _PLAIN = numba.types.Number, numba.types.Boolean
+_CACHE_LINE = 64
 _FUSE = ("contract",)
 """The only licence that these sums get. numba would otherwise allow approximate division."""
 
@@ -147,6 +148,21 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, values[0], values[1], lanes.vector), align=4)
 
     return numba.void(array, numba.int64, LanesType(array.dtype)), generate
+
+
+@_operation
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Asks the processor to bring this element of a contiguous array into its cache. The index may be out of bounds."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, array, values[0], values[1], ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        size = context.get_abi_sizeof(context.get_data_type(array.dtype))
+        for offset in *range(0, size, _CACHE_LINE), size - 1:
+            builder.call(hint, [builder.gep(first, [_INDEX(offset)]), _INDEX(0), _INDEX(3), _INDEX(1)])
+
+    return numba.void(array, numba.int64), generate
 
 
 def _each_lane(context: Any, builder: Any, array: Any, values: Any, width: int, target: Any) -> list[Any]:

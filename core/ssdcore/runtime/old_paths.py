@@ -47,6 +47,7 @@ MOVED: dict[str, str | tuple[str, ...]] = {
     "ssdcore.transport.broadening": "ssdcore.transport.clouds.broadening",
     "ssdcore.transport.clouds": "ssdcore.transport.clouds.carriers",
     "ssdcore.transport.endings": "ssdcore.transport.drift.endings",
+    "ssdcore.transport.induction": ("ssdcore.transport.induction", "ssdcore.transport.readings"),
     "ssdcore.transport.layer": "ssdcore.transport.velocity.lithium_layer",
     "ssdcore.transport.medium": "ssdcore.transport.drift.medium",
     "ssdcore.transport.mobilities": "ssdcore.transport.velocity.mobilities",

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ssdcore.model.signals import Simulation
 from ssdcore.runtime.arrays import Array, read_only
+from ssdcore.runtime.lanes import LANES
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report
 from ssdcore.runtime.threads import parallel_map, thread_count
 from ssdcore.transport.clouds.escape import escape_curves
@@ -30,10 +31,12 @@ from ssdcore.transport.driver import (
 )
 from ssdcore.transport.inputs import chosen, deposit_table, detector_of, kernel_settings, stream_key
 from ssdcore.transport.velocity.mobilities import ELECTRON, HOLE
+from ssdcore.transport.velocity.velocities import CarrierName
 
 if TYPE_CHECKING:
     from ssdcore.fields.result import Fields
 
+_SPECIES = {None: (ELECTRON, HOLE + 1), "electron": (ELECTRON, ELECTRON + 1), "hole": (HOLE, HOLE + 1)}
 _TURN = 0.02
 """The seconds that a thread works before it looks for a cancel and reports progress."""
 
@@ -77,11 +80,12 @@ def _whole_ids(event_ids: ArrayLike, count: int) -> Array:
 
 
 def _neighbours_together(points: Array, cylindrical: bool) -> Array:
-    """An order in which each event finds the last one's part of the tables still in the processor's cache."""
+    """An order in which events that share lanes take like paths, and find their tables in the processor's cache."""
     x, y, z = points.T
     first = np.hypot(x, y) if cylindrical else x
-    rows = np.floor((z - z.min(initial=0.0)) * math.sqrt(len(z)) / (z.max(initial=0.0) - z.min(initial=0.0) + 1e-9))
-    return np.argsort(rows + first / (2.0 * np.abs(first).max(initial=1.0) + 1.0))
+    bands = math.sqrt(2.0 * len(z) / LANES)  # so that the events of one set of lanes lie in about a square
+    rows = np.floor((z - z.min(initial=math.inf)) * bands / (np.ptp(z) + 1e-9 if len(z) else 1.0))
+    return np.argsort(rows + (rows % 2 - 0.5) * first / (np.abs(first).max(initial=0.0) + 1.0))
 
 
 def simulate_many(
@@ -103,13 +107,15 @@ def simulate_many(
     broadening: bool | None = None,
     fano: bool | None = None,
     cloud_size: float | None = None,
+    only: CarrierName | None = None,
     progress: Progress | None = None,
     cancel: Cancel | None = None,
 ) -> Batch:
     """As `simulate`, for deposits that each name their event. `contacts` are the ids to read out; None is all.
 
     An event depends only on its own deposits in their order, its id and the seed, however the work is split.
-    With `samples=0` only the drift times and collected charges are made.
+    With `samples=0` only the drift times and collected charges are made. `only` drifts the carriers of one kind, which
+    gives what an `Event` has as its `electron_signals` or `hole_signals`.
     """
     detector = detector_of(fields)
     options = chosen(
@@ -117,6 +123,8 @@ def simulate_many(
     )
     if not (isinstance(samples, Integral) and samples >= 0):
         raise ValueError(f"samples must be a whole number, 0 or more, not {samples!r}.")
+    if only not in _SPECIES:
+        raise ValueError(f"only must be 'electron', 'hole' or None, not {only!r}.")
     settings, key = kernel_settings(detector, options), stream_key(seed)
     read = detector.contact_ids if contacts is None else tuple(dict.fromkeys(contacts))
     indices = np.array([detector.contact_index(contact_id) for contact_id in read], dtype=np.int64)
@@ -153,7 +161,7 @@ def simulate_many(
 
     with monitored(progress, cancel), using_medium(fields) as medium:
         tables = fields.tables
-        curves, species = escape_curves(medium, tables, settings, deposits), (ELECTRON, HOLE + 1)
+        curves, species = escape_curves(medium, tables, settings, deposits), _SPECIES[only]
         events = EventArrays(deposits, curves, starts, ids, order, key, 0, species, indices, summaries, signals)
         parallel_map(work, range(threads))
         report(1.0, "Drifting charge")

@@ -5,11 +5,11 @@ for, and then its tracks are turned into signals. Each of these is a kernel, and
 """
 
 import math
+from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from ssdcore.fields.evaluation.lookup import Tables
 from ssdcore.geometry.queries import NOBODY
@@ -17,6 +17,7 @@ from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.columns import as_records, make_table
 from ssdcore.runtime.jit import inline_kernel, lean_kernel, uint64
 from ssdcore.runtime.lanes import LANES
+from ssdcore.runtime.memory import available_memory
 from ssdcore.runtime.monitor import checkpoint, raising_flag
 from ssdcore.runtime.references import by_reference
 from ssdcore.runtime.second_core import is_drift_compiling_elsewhere, wait_for_drift
@@ -40,14 +41,15 @@ from ssdcore.transport.drift.records import (
     KernelSettings,
     carriers_in,
 )
-from ssdcore.transport.induction import READING, add_induced_charge, read_weighting_potentials
+from ssdcore.transport.induction import add_induced_charge, read_weighting_potentials
 from ssdcore.transport.lanes.cells import LaneGrid
 from ssdcore.transport.lanes.tables import LaneTables, lane_tables
+from ssdcore.transport.readings import READING, new_stretches
 
 ELECTRON_TIME, HOLE_TIME, UNCOLLECTED, FINAL_CHARGES = range(4)
 """The columns of an event's summary; the last is the first contact's final charge."""
 _MOST_KNOTS = 2**31 - 1
-_GROUP, _DIFFUSING_GROUP = 256, 64
+_GROUP, _DIFFUSING_GROUP = 1024, 128
 """The carriers of one sign that drift together, unless one event has more. Their knots should stay in the cache."""
 _UNTIL, _LOOKED_AT = range(2)
 """The columns of an event's clock."""
@@ -186,7 +188,7 @@ def _drift(
             used = advance(drift, carriers, bounds[-1], used)
             if used == NO_ROOM or used + bounds[-1] > len(space.knots):
                 return False
-        used = end_tracks(space.knots, carriers, bounds[-1], used)
+        used = end_tracks(drift, carriers, bounds[-1], used)
     space.counts[0] = used
     return True
 
@@ -215,6 +217,14 @@ def _add_held_back(dt: float, curve: Array, length: int, space: Any, final_charg
     return needed
 
 
+@inline_kernel
+def _write_out(sums: Array, filled: int, level: float, line: Array) -> None:
+    for sample in range(uint64(min(filled, len(line)))):
+        line[sample] = sums[sample]
+    for sample in range(uint64(filled), uint64(len(line))):
+        line[sample] = level
+
+
 @lean_kernel
 def _induce(
     fields: Tables,
@@ -227,7 +237,8 @@ def _induce(
 ) -> bool:
     """Writes the group's signals and summaries. Returns False on a cancel, or if the workspace is too small."""
     tables, grid, settings = by_reference(fields), by_reference(cells), by_reference(options)
-    contacts, space, is_kicked = events.contacts, by_reference(workspace), settings.diffuses and not settings.broadens
+    contacts, space = events.contacts, by_reference(workspace)
+    stretches = new_stretches()
     for contact in range(len(contacts)):
         space.levels[contact] = 0.0
     for turn in range(len(group)):
@@ -239,7 +250,7 @@ def _induce(
         for species in range(*events.species):
             for n in range(bounds[turn], bounds[turn + 1]):
                 carrier = carriers_in(space.carriers)[species * space.room + n]
-                track = read_weighting_potentials(tables, grid, contacts, carrier, is_kicked, space)
+                track = read_weighting_potentials(tables, grid, contacts, carrier, settings, stretches, space)
                 if track[0] == NO_ROOM or space.cancelled[0]:
                     return False
                 escape = int(events.deposits[events.starts[event] + carrier.index // settings.carriers, ESCAPE])
@@ -257,16 +268,13 @@ def _induce(
                 summary[UNCOLLECTED] += carrier.ending != COLLECTED and carrier.ending != THROUGH_LITHIUM
         for contact in range(len(contacts)):
             line, sums, level = events.signals[contact, event], space.sums[0], final_charges[contact]
-            for sample in range(uint64(min(filled, len(line)))):
-                line[sample] = sums[contact, sample]
-            for sample in range(uint64(filled), uint64(len(line))):
-                line[sample] = level
+            _write_out(sums[contact], filled, level, line)
         space.counts[1] = filled
     return True
 
 
 def _enlarged(space: Workspace) -> Workspace:
-    if 4 * len(space.knots) > _MOST_KNOTS or 2 * space.knots.nbytes > psutil.virtual_memory().available:
+    if 4 * len(space.knots) > _MOST_KNOTS or 2 * space.knots.nbytes > available_memory():
         raise MemoryError("The tracks of this event do not fit in memory. Use fewer carriers or a shorter max_time.")
     columns = 4 * space.potentials.shape[1]
     return space._replace(
@@ -274,6 +282,21 @@ def _enlarged(space: Workspace) -> Workspace:
         readings=make_table(READING, columns),
         potentials=np.zeros((len(space.potentials), columns + 2 * LANES), np.float32),
     )
+
+
+def _with_fixed_types(kernel: Any) -> Callable[..., Any]:
+    """For calls whose arguments all have the same types. numba takes longer to find those than a small group takes."""
+    entries: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if entries:
+            return entries[0](*arguments)
+        result = kernel(*arguments)
+        if len(kernel.overloads) == 1:
+            entries.extend(compiled.entry_point for compiled in dict.values(kernel.overloads))
+        return result
+
+    return call
 
 
 def run_events(
@@ -292,15 +315,16 @@ def run_events(
     if is_drift_compiling_elsewhere():
         _induce(tables, lookup.grid, settings, events, order[:0], ends, space)  # compiles this meanwhile
     wait_for_drift()
+    drift, induce = _with_fixed_types(_drift), _with_fixed_types(_induce)
     with raising_flag(space.cancelled) if settings.diffuses or settings.carriers > 1 else nullcontext():
         while turn < len(order):
             checkpoint()
             end = min(max(turn + 1, int(np.searchsorted(ends, ends[turn] + most, "right")) - 1), turn + most + 1)
             group, bounds = order[turn:end], ends[turn : end + 1] - ends[turn]
-            fits = _drift(medium, tables, lookup, settings, events, group, bounds, space)
+            fits = drift(medium, tables, lookup, settings, events, group, bounds, space)
             for species in range(*events.species) if fits and settings.broadens else ():
                 _broaden(medium, tables, settings, species, bounds[-1], space)
-            if fits and _induce(tables, lookup.grid, settings, events, group, bounds, space):
+            if fits and induce(tables, lookup.grid, settings, events, group, bounds, space):
                 turn = end
             elif space.cancelled[0]:
                 break

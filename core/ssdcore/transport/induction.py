@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from ssdcore.fields.evaluation.lookup import Tables
-from ssdcore.geometry.queries import NOBODY, between, shifted
-from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.columns import lanes_at, viewer
+from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.columns import lanes_at
 from ssdcore.runtime.jit import inline_kernel, inner_kernel, uint64
 from ssdcore.runtime.lanes import (
     LANES,
@@ -29,90 +28,27 @@ from ssdcore.runtime.lanes import (
     where,
     widened,
 )
-from ssdcore.transport.drift.records import COLLECTED, NO_ROOM, THROUGH_LITHIUM, KernelSettings, get
-from ssdcore.transport.drift.stepping import DIFFUSION_STEP
-from ssdcore.transport.drift.surfaces import length, scaled
+from ssdcore.transport.drift.records import COLLECTED, NO_ROOM, THROUGH_LITHIUM, KernelSettings
 from ssdcore.transport.lanes.cells import LaneGrid, locate_lanes
 from ssdcore.transport.lanes.weighting import weighting_lanes
+from ssdcore.transport.readings import COUNTING, choose_readings, readings_in
 
-TIME, BLUR, CHARGE, PATH, RATE, SLOPE, WEIGHTING = "time", "blur", "charge", "path", "rate", "slope", "weighting"
-READING = np.dtype(
-    [
-        (TIME, "f8"),
-        ("place", "f4", 3),
-        (BLUR, "f4"),
-        (CHARGE, "f4"),
-        (PATH, "f4"),
-        (RATE, "f4"),
-        ("mean_charge", "f4"),
-        (WEIGHTING, "f8"),
-        ("gain", "f8"),
-        ("chord", "f4"),
-        (SLOPE, "f4"),
-    ]
-)
-"""A place on a track, and the interval after it, whose `rate` is one over its time. The last four are of one contact:
-its weighting potential, the charge that it gains in the interval, and the current over that and at the reading."""
-_readings_in = viewer(READING)
 _LANDING_SPACINGS = 1.5
 
 _QUANTILES = np.array([NormalDist().inv_cdf((n + 0.5) / 16) for n in range(16)])
 _DELAYS = _QUANTILES / _QUANTILES.std()
 """A blurred carrier is the mean of copies that are late by so many standard deviations."""
-_COUNTING = np.arange(LANES, dtype=float)
-
-
-@inline_kernel
-def _choose_places(
-    origin: Vector, carrier: Any, is_kicked: bool, knots: Array, readings: Any, room: int
-) -> tuple[int, float]:
-    """The number of readings along the track, or `NO_ROOM`; and their spacing at its end."""
-    knot, count, path, due = knots[carrier.first], 0, 0.0, 1.0
-    last, per_time = carrier.last if carrier.ending == THROUGH_LITHIUM else NOBODY, is_kicked / DIFFUSION_STEP
-    while True:
-        is_last = knot.following == NOBODY or knot.following == last
-        after = knot if is_last else knots[uint64(knot.following)]
-        move, h = between(get(knot.place), get(after.place)), after.time - knot.time
-        start, distance = between(origin, get(knot.place)), 0.0 if knot.leaps else length(move)
-        spacings = distance / min(knot.spacing, after.spacing)
-        pieces = int(min(spacings, 64.0)) + 1
-        if count == 0 and not is_last and not knot.leaps:
-            pieces = max(pieces, 2)  # it takes three readings to show a curve
-        if count + pieces > room:
-            return NO_ROOM, 0.0
-        if is_last and due < 0.5 and count > 2:
-            count -= 1  # two readings close together would only measure noise
-        bend, share = get(knot.bend), 1.0 / pieces
-        end_bend = between(scaled(get(after.velocity), h), move) if knot.is_smooth else bend
-        first, third = shifted(move, bend, 1.0), between(end_bend, bend)
-        second = shifted(end_bend, bend, -2.0)
-        for piece in range(0 if due >= 1.0 or is_last else 1, pieces):
-            s, reading = piece * share, readings[count]
-            reading.place = shifted(start, shifted(first, shifted(second, third, s), s), s)
-            reading.time, reading.path, reading.charge = knot.time + s * h, path + s * distance, knot.charge
-            reading.blur = knot.blur + s * (after.blur - knot.blur)
-            if after.charge != knot.charge and piece:
-                reading.charge = knot.charge * (after.charge / knot.charge) ** s
-            count, due = count + 1, 0.0
-        if is_last:
-            return count, 1.0 * knot.spacing
-        change = abs(after.speed - knot.speed) / (knot.speed + 1e-300) + abs(1.0 - after.charge / knot.charge)
-        due += (2.0 * spacings + 8.0 * change + h * per_time) * share
-        knot, path = after, path + distance
 
 
 @inner_kernel
 def read_weighting_potentials(
-    tables: Tables, grid: LaneGrid, contacts: Array, carrier: Any, is_kicked: bool, space: Any
+    tables: Tables, grid: LaneGrid, contacts: Array, carrier: Any, settings: KernelSettings, stretches: Any, space: Any
 ) -> tuple[int, float]:
     """Fill the readings along the track. Returns how many there are, or `NO_ROOM`, and the length of its landing."""
-    readings, potentials, room = _readings_in(space.readings), space.potentials, space.potentials.shape[1] - 2 * LANES
-    count, spacing = _choose_places(grid.origin, carrier, is_kicked, space.knots, readings, room)
+    readings, potentials, room = readings_in(space.readings), space.potentials, space.potentials.shape[1] - 2 * LANES
+    count, spacing = choose_readings(grid.origin, carrier, settings, space.knots, stretches, readings, room)
     if count == NO_ROOM:
         return count, 0.0
-    last, spare = readings[count - 1], lanes_at(readings, count)  # spare lanes would be slow on an earlier track's
-    spare.time, spare.place, spare.path = last.time + 1e-6, last.place, last.path
-    spare.blur, spare.charge, count = last.blur, last.charge, max(count, 2)
     for start in range(0, count if len(contacts) else 0, LANES):
         block, after = lanes_at(readings, start), lanes_at(readings, start + 1)
         block.rate = 1 / (narrowed(magnitude(after.time - block.time)) + 1e-20)
@@ -125,7 +61,7 @@ def read_weighting_potentials(
             store(potentials, n * potentials.shape[1] + start, weighting_lanes(tables, grid, cells, contacts[n]))
     has_landed = carrier.ending == COLLECTED or carrier.ending == THROUGH_LITHIUM
     if has_landed and carrier.conductor < len(tables.weighting_columns):
-        return count, min(last.path, _LANDING_SPACINGS * spacing) + 1e-20
+        return count, min(readings[count - 1].path, _LANDING_SPACINGS * spacing) + 1e-20
     return count, 0.0
 
 
@@ -162,7 +98,7 @@ def _draw(readings: Any, count: int, delay: float, per_dt: float, needed: int, l
 
     Each cubic is drawn `LANES` samples at a time, and the next overwrites what went beyond its end.
     """
-    level, counting, stop = 0.0, load(_COUNTING, 0), (readings.time + delay * readings.blur) * per_dt
+    level, counting, stop = 0.0, load(COUNTING, 0), (readings.time + delay * readings.blur) * per_dt
     begin = last = max(0, int(min(stop + 1.0, needed)))
     for n in range(count - 1):
         here, after = readings[n], readings[n + 1]
@@ -195,7 +131,7 @@ def add_induced_charge(
 
     Only the first `filled` samples are stored: all later ones equal `final_charges`. Returns the new number.
     """
-    (count, landing), readings, drawn, per_dt = track, _readings_in(space.readings), space.line, 1.0 / settings.dt
+    (count, landing), readings, drawn, per_dt = track, readings_in(space.readings), space.line, 1.0 / settings.dt
     copies = len(_DELAYS) if settings.broadens else 1
     latest = readings[count - 1].time + _DELAYS[-1] * readings[count - 1].blur
     needed = max(filled, int(min(latest * per_dt + 1.0, sums.shape[1])))

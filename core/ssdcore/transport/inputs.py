@@ -13,13 +13,13 @@ from ssdcore.model.signals import FWHM, SIMULATION_OPTIONS, Simulation
 from ssdcore.runtime.arrays import Array, as_points
 from ssdcore.runtime.threads import parallel_map
 from ssdcore.transport.clouds.carriers import LEAST_SPREAD, start_spread
-from ssdcore.transport.drift.medium import region_of
+from ssdcore.transport.drift.medium import region_of, surfaces_of
 from ssdcore.transport.drift.records import KernelSettings
-from ssdcore.transport.drift.surfaces import straight_axes
+from ssdcore.transport.drift.surfaces import mark_deep_points, straight_axes
 
 _COULOMB = 1.439964548e-6
 """e/4πε₀ in V·mm."""
-_CHECKED_AT_ONCE = 4096
+_CHECKED_AT_ONCE = 2048
 
 
 def detector_of(fields: Any) -> Detector:
@@ -96,6 +96,16 @@ def _refuse(points: Array, is_inside: Array, where: str) -> None:
         raise ValueError(f"The position ({x:.8g}, {y:.8g}, {z:.8g}) mm lies {where}{others}.")
 
 
+def _are_inside(detector: Detector, points: Array) -> Array:
+    if len(points) < _CHECKED_AT_ONCE:
+        return detector.contains(points)
+    is_inside = np.empty(len(points), bool)
+    mark_deep_points(surfaces_of(detector), points, is_inside)
+    parts = np.array_split(points[~is_inside], (~is_inside).sum() // _CHECKED_AT_ONCE + 1)
+    is_inside[~is_inside] = np.concatenate(parallel_map(detector.contains, parts))
+    return is_inside
+
+
 def deposit_table(
     detector: Detector, options: Simulation, positions: ArrayLike, energies: ArrayLike, times: ArrayLike | None
 ) -> Array:
@@ -106,8 +116,7 @@ def deposit_table(
     if (births >= options.max_time).any():
         late = f"A deposit at {births.max():g} ns comes after max_time, {options.max_time:g} ns, and gives no signal."
         warnings.warn(f"{late} Count times from the event's start.", stacklevel=3)
-    parts = np.array_split(points, len(points) // _CHECKED_AT_ONCE + 1)
-    _refuse(points, np.concatenate(parallel_map(detector.contains, parts)), "outside the crystal or in a contact")
+    _refuse(points, _are_inside(detector, points), "outside the crystal or in a contact")
     region = region_of(detector)
     folded = points
     if region is not detector.crystal:

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.constants import e, epsilon_0
+from scipy.integrate import solve_ivp
 from scipy.stats import qmc
 
 from ssdcore import simulate, simulate_many
@@ -43,6 +44,21 @@ def test_a_uniform_sphere_grows_as_the_closed_form_says():
         growth = math.sqrt(ends(tracks).var(axis=0).sum() / points.var(axis=0).sum())
         assert growth == pytest.approx((1 + 3 * mobility * strength * 45 / 0.05**3) ** (1 / 3), rel=0.015)
         assert growth > 3
+
+
+@pytest.mark.parametrize(("energy", "duration"), [(1000, 45), (100, 10), (10, 45), (10, 0.5), (1, 1), (1, 5)])
+def test_a_small_cloud_grows_as_its_carriers_equations_of_motion_say(energy, duration):
+    options = {"max_time": duration, "carriers": 50, "cloud_size": 0.01, "seed": 1}
+    holes = simulate(FIELDS, [CENTRE], [energy], repulsion=True, **options).holes
+    strength = MU_H * energy / 50 / GERMANIUM.pair_energy * e / (4 * math.pi * epsilon_0 * 16) * 1000
+
+    def velocities(_, places):
+        apart = places.reshape(-1, 1, 3) - places.reshape(-1, 3)
+        return strength * (apart / (np.linalg.norm(apart, axis=2, keepdims=True) ** 3 + 1e-30)).sum(axis=1).ravel()
+
+    starts = np.array([track.path[0] for track in holes]) - CENTRE
+    exact = solve_ivp(velocities, (0, duration), starts.ravel(), rtol=1e-6, atol=1e-9).y[:, -1].reshape(-1, 3)
+    assert math.sqrt(ends(holes).var(axis=0).sum() / exact.var(axis=0).sum()) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("carriers", [1, 20])

@@ -10,10 +10,10 @@ import numpy as np
 from ssdcore.fields.result import Fields
 from ssdcore.readout.pulse_shape import a_over_e, rise_time
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.monitor import monitored, report, stage
+from ssdcore.runtime.monitor import stage
 from ssdcore.studies.point_charges import POINT_CHARGE, can_drift, drift_points, main_contact
 from ssdcore.transport.batch import simulate_many
-from ssdcore.transport.event import simulate
+from ssdcore.transport.velocity.velocities import CarrierName
 
 _VALUES_AT_ONCE = 2**22
 _LEAST_SIGNAL = 1e-3
@@ -40,21 +40,27 @@ def drift_times(fields: Fields, points: Array, carrier: str = "") -> Array:
     return np.where(is_stuck | (times >= fields.detector.simulation.max_time), math.nan, times)
 
 
-def _of_pulses(fields: Fields, points: Array, contact_id: int, measure: Callable[[Array, Array], Array]) -> Array:
-    """Pulses of like length are made together, so that a few slow ones do not lengthen all."""
-    with stage(0.0, 0.3):
-        survey = drift_points(fields, points, contacts=[contact_id])
-    values, counts = np.full(len(points), math.nan), np.ceil(survey.drift_times / fields.detector.simulation.dt) + 2
-    # A mirror pulse has no amplitude to measure against.
-    order = np.flatnonzero(np.abs(survey.collected[contact_id]) > _LEAST_SIGNAL)
-    order, first = order[np.argsort(-counts[order])], 0
+def _by_length(counts: Array, chosen: Array, measure: Callable[[Array, int], Array]) -> Array:
+    """`measure(indices, samples)` of the chosen pulses, those of like length together, to save samples."""
+    values, order, first = np.full(len(counts), math.nan), chosen[np.argsort(-counts[chosen])], 0
     while first < len(order):
         samples = int(counts[order[first]])
         part = order[first : first + max(1, _VALUES_AT_ONCE // samples)]
         with stage(0.3 + 0.7 * first / len(order), 0.3 + 0.7 * (first + len(part)) / len(order)):
-            batch = drift_points(fields, points[part], samples=samples, contacts=[contact_id])
-        values[part], first = measure(batch.time, batch.signals[contact_id]), first + len(part)
+            values[part], first = measure(part, samples), first + len(part)
     return values
+
+
+def _of_pulses(fields: Fields, points: Array, contact_id: int, measure: Callable[[Array, Array], Array]) -> Array:
+    def measured(part: Array, samples: int) -> Array:
+        batch = drift_points(fields, points[part], samples=samples, contacts=[contact_id])
+        return measure(batch.time, batch.signals[contact_id])
+
+    with stage(0.0, 0.3):
+        survey = drift_points(fields, points, contacts=[contact_id])
+    # A mirror pulse has no amplitude to measure against.
+    chosen = np.flatnonzero(np.abs(survey.collected[contact_id]) > _LEAST_SIGNAL)
+    return _by_length(np.ceil(survey.drift_times / fields.detector.simulation.dt) + 2, chosen, measured)
 
 
 def pulse_lengths(
@@ -85,14 +91,16 @@ def peak_current_times(fields: Fields, points: Array, contact_id: int | None = N
 
     On a contact that collects electrons, they take the holes' place. NaN where they induce nothing.
     """
-    key, times = _contact(fields, contact_id), np.full(len(points), math.nan)
+    key = _contact(fields, contact_id)
     fields.detector.contact_index(key)
-    collects_holes = fields.potentials[key] < max(fields.potentials.values())
-    for n, point in enumerate(points):
-        report(n / len(points), "Drifting charge")
-        with monitored(lambda *_: None):
-            event = simulate(fields, point, 1.0, 1.0, **POINT_CHARGE)
-        rises = np.diff(event.hole_signals[key] if collects_holes else -event.electron_signals[key])
-        if rises.max(initial=0.0) > 1e-9:
-            times[n] = rises.argmax() + 1.0
-    return times
+    only: CarrierName = "hole" if fields.potentials[key] < max(fields.potentials.values()) else "electron"
+    drift = partial(simulate_many, fields, energies=1.0, dt=1.0, contacts=[key], only=only, **POINT_CHARGE)
+
+    def peaks(part: Array, samples: int) -> Array:
+        pulses = drift(positions=points[part], event_ids=np.arange(len(part)), samples=samples).signals[key]
+        rises = np.diff(pulses if only == "hole" else -pulses)
+        return np.where(rises.max(axis=1) > 1e-9, rises.argmax(axis=1) + 1.0, math.nan)
+
+    with stage(0.0, 0.3):
+        ends = drift(positions=points, event_ids=np.arange(len(points)), samples=0).drift_times
+    return _by_length(np.ceil(ends) + 2, np.arange(len(points)), peaks)

@@ -16,15 +16,27 @@ from ssdcore.runtime.columns import lanes_at
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.runtime.lanes import LANES, first_lanes, greatest, is_any, narrowed, root, total, where
 from ssdcore.transport.drift.records import COLLECTED, MOVING, THROUGH_LITHIUM, KernelSettings, get, put
-from ssdcore.transport.drift.surfaces import ZERO, length, scaled
+from ssdcore.transport.drift.surfaces import ZERO, scaled
 from ssdcore.transport.lanes.velocities import Vectors
 
-_GROWTH, _SHORTEST_AGE, _LONGEST_STEP = 0.25, 0.02, 32.0
-"""The cloud's field is renewed after this fraction of its age, or later while it is young; the times are in ns."""
+_FIRST_ROUND, _SHORTEST_ROUND, _LONGEST_ROUND = 0.2, 0.02, 32.0
+"""A cloud's first round is this share of its age at birth, and each is twice the last, within these bounds in ns."""
+_SLOWING = 0.65
+"""Carriers are sent ahead at the last round's velocities, but a cloud's growth has slowed since: its radius goes as the
+cube root of its age. With this allowance, the radius comes out within 1 % of the exact one."""
+_CORE = 0.5
+"""A core this soft keeps a close pair from flying farther in one round than it really would."""
 _OPENING = 3.0
 """A cloud is distant beyond so many times the radius that holds all its carriers."""
 CLOUD = np.dtype([("centre", "f8", 3), ("push", "f8"), ("radius", "f8"), ("softening", "f8"), ("is_moving", "?")], True)
 """One deposit's carriers in the middle of a round. A `push` is Q/4πε."""
+
+
+@inline_kernel
+def _age_at_birth(settings: KernelSettings, mobility: float, carrier: Any) -> float:
+    """Of its cloud. A charged ball grows as if it had been a point this long before."""
+    push = 3.0 * mobility * settings.coulomb * carrier.energy * settings.carriers
+    return (2.0 * carrier.spread) ** 3 / (push + 1e-300) if settings.carriers > 1 else 0.0
 
 
 @inline_kernel
@@ -34,33 +46,26 @@ def _round_end(settings: KernelSettings, mobility: float, carriers: Any, count: 
         mover = first + size - 1
         while mover >= first and carriers[mover].ending != MOVING:
             mover -= 1
-        if mover < first:
-            continue
-        carrier = carriers[mover]
-        speed, clearance = length(carrier.velocity), carrier.radius - length(carrier.offset)
-        # A charged ball grows as if it had been a point this long before its birth.
-        push = 3.0 * mobility * settings.coulomb * carrier.energy * size
-        age = (2.0 * carrier.spread) ** 3 / (push + 1e-300) if size > 1 else 0.0
-        age = max(age, _SHORTEST_AGE) + max(now - carrier.birth, 0.0)
-        # Its volume grows evenly in time, so an error counts for little while far more of the drift is to come.
-        to_come = min(clearance / speed, settings.max_time - now) if speed > 0.0 else 0.0
-        growth = min(1.0, _GROWTH * math.sqrt(math.sqrt(max(1.0, to_come / age))))
-        until = min(until, max(now, carrier.birth) + min(growth * age, _LONGEST_STEP))
+        if mover >= first:
+            start = max(now, carriers[mover].birth)
+            span = max(_FIRST_ROUND * _age_at_birth(settings, mobility, carriers[mover]), _SHORTEST_ROUND)
+            until = min(until, start + min(span + start - carriers[mover].birth, _LONGEST_ROUND))
     return until
 
 
 @inline_kernel
-def _describe(settings: KernelSettings, mobility: float, members: Any, span: float, cloud: Any) -> None:
+def _describe(settings: KernelSettings, mobility: float, members: Any, now: float, span: float, cloud: Any) -> None:
     """Sets where a cloud's members are in the middle of the `span` for which they act, from their centre of charge."""
     size, anchor, coulomb = settings.carriers, members.place, settings.coulomb * members.energy * (span > 0.0)
+    age = max(_age_at_birth(settings, mobility, members), _SHORTEST_ROUND) + max(now - members.birth, 0.0)
+    lead = 0.5 * span / (1.0 + _SLOWING * span / age)
     moment, push, squared, cloud.is_moving = ZERO, 0.0, 0.0, False
     for start in range(0, size, LANES):
         block, is_own = lanes_at(members, start), first_lanes(size - start)
         is_moving, is_gone = block.ending == MOVING, (block.ending == COLLECTED) | (block.ending == THROUGH_LITHIUM)
-        middle = shifted(narrowed(between(anchor, block.place)), block.velocity, where(is_moving, 0.5 * span, 0))
+        middle = shifted(narrowed(between(anchor, block.place)), block.velocity, where(is_moving, lead, 0))
         own = where(is_own & ~is_gone, coulomb * narrowed(block.charge), 0)
-        # A softer core keeps a close pair from flying farther in one step than it really would.
-        block.middle, block.push, block.softening = middle, own, mobility * span * own + 1e-25
+        block.middle, block.push, block.softening = middle, own, _CORE * mobility * span * own + 1e-25
         moment, push = shifted(moment, total(scaled(middle, own)), 1.0), push + total(own)
         cloud.is_moving |= span > 0.0 and is_any(is_own & is_moving)
     centre = scaled(moment, 1.0 / (push + 1e-300))
@@ -69,7 +74,7 @@ def _describe(settings: KernelSettings, mobility: float, members: Any, span: flo
         block.middle = between(centre, block.middle)
         squared = max(squared, greatest(where(block.push > 0, dot(block.middle, block.middle), 0)))
     put(cloud.centre, shifted(anchor, centre, 1.0))
-    cloud.push, cloud.radius, cloud.softening = push, math.sqrt(squared), mobility * span * push / size + 1e-25
+    cloud.push, cloud.radius, cloud.softening = push, math.sqrt(squared), _CORE * mobility * span * push / size + 1e-25
 
 
 @inline_kernel
@@ -104,7 +109,7 @@ def update_repulsion(
     until = _round_end(settings, mobility, carriers, size * len(clouds), now)
     for deposit in range(len(clouds)):  # in rising order, since the last lanes of one cloud write into the next
         members = carriers[deposit * size]
-        _describe(settings, mobility, members, max(0.0, until - max(now, members.birth)), clouds[deposit])
+        _describe(settings, mobility, members, now, max(0.0, until - max(now, members.birth)), clouds[deposit])
     for deposit in range(len(clouds)):
         for start in range(0, size if clouds[deposit].is_moving else 0, LANES):
             block = lanes_at(carriers, deposit * size + start)

@@ -8,7 +8,7 @@ lithium, a virtual volume or a buried contact bears. Whether a carrier needs tha
 import math
 from typing import Any, NamedTuple
 
-from ssdcore.fields.evaluation.lookup import Tables
+from ssdcore.fields.evaluation.lookup import Tables, locate
 from ssdcore.geometry.queries import NOBODY, between, dot, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.columns import lanes_at
@@ -29,7 +29,7 @@ from ssdcore.transport.lanes.velocities import read_probes
 _KNOTS_A_STEP = 2
 _LAST_CHARGE = 1e-5
 """A carrier with less of its charge counts as trapped."""
-_CELLS_A_READING, _CLEARANCE_A_READING = 2.0, 0.15
+_CELLS_A_READING, _CLEARANCE_A_READING = 2.0, 0.35
 """A weighting potential is read at least so often. It is harmonic, and so smooth far from all conductors."""
 
 
@@ -52,7 +52,8 @@ def _read_alone(drift: Drift, carrier: Any, step: Any) -> None:
     step.probed_velocity, field, cell = local_velocity(
         drift.medium, drift.tables, drift.species, is_near, step.volume, carrier.cloud_field, p
     )
-    step.probed_field, step.probed_widths = dot(field, field), cell_sizes(drift.tables.locator, cell)
+    least, middle = cell_sizes(drift.tables.locator, cell)
+    step.probed_field, step.probed_fineness = dot(field, field), (1.0 / least, 1.0 / middle)
 
 
 @inner_kernel
@@ -81,7 +82,7 @@ def _begin(drift: Drift, block: Any, steps: Any, is_active: Lanes, used: int) ->
     v = steps.probed_velocity
     block.velocity, steps.speed = where(is_active, v, block.velocity), root(dot(v, v))
     steps.last_field, steps.squared_field = steps.squared_field, steps.probed_field
-    steps.least_width, steps.width = steps.probed_widths
+    steps.least_width, steps.width = 1 / steps.probed_fineness[0], 1 / steps.probed_fineness[1]
     steps.spacing = _CELLS_A_READING * steps.width
     for n in each(is_active & needs_inspection(drift.tables, block, steps)):
         used = inspect_carrier(medium, drift.tables, drift.species, block[n], steps[n], drift.knots, used)
@@ -139,14 +140,15 @@ def advance(drift: Drift, carriers: Any, count: int, used: int) -> int:
 
 
 @inner_kernel
-def end_tracks(knots: Array, carriers: Any, count: int, used: int) -> int:
+def end_tracks(drift: Drift, carriers: Any, count: int, used: int) -> int:
     """Adds each carrier's last place to its track. Returns the number of knots in use."""
-    step = new_steps()[0]
+    step, knots, locator = new_steps()[0], drift.knots, drift.tables.locator
     for n in range(count):
-        carrier, step.spacing = carriers[n], 1.0
+        carrier = carriers[n]
         if carrier.first != NOBODY:
-            step.spacing, knots[carrier.last].is_smooth = knots[carrier.last].spacing, False
-        if carrier.first == NOBODY or carrier.time > knots[carrier.last].time:
+            knots[carrier.last].is_smooth = False
+        if carrier.first == NOBODY or carrier.time > carrier.knot_time:
             step.speed = length(carrier.velocity)
+            step.spacing = _CELLS_A_READING * cell_sizes(locator, locate(locator, carrier.place))[1]
             used = add_knot(carrier, step, knots, used)
     return used

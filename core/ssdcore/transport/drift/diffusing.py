@@ -13,12 +13,12 @@ from ssdcore.geometry.queries import NOBODY, between, dot, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.runtime.lanes import Lanes, as_floats, each, gather_four, low_bits, narrowed, root, where, widened
-from ssdcore.transport.drift.landing import move_to, renew_ball
+from ssdcore.transport.drift.balls import centre_ball, is_clear, move_to
 from ssdcore.transport.drift.medium import Medium
 from ssdcore.transport.drift.random_streams import next_bits
 from ssdcore.transport.drift.sliding import slide
-from ssdcore.transport.drift.stepping import SHORT_STEP, is_clear
-from ssdcore.transport.drift.surfaces import CONDUCTOR, ZERO, length, reflect_kick, scaled
+from ssdcore.transport.drift.stepping import SHORT_STEP
+from ssdcore.transport.drift.surfaces import CONDUCTOR, ZERO, reflect_kick, scaled
 from ssdcore.transport.drift.virtual_volumes import scale_at_surface
 
 _BRIEF_STEP, _BRIEF_SHARE = 1.0, 2e-3
@@ -50,12 +50,12 @@ def _kick_alone(medium: Medium, carrier: Any, step: Any) -> bool:
     if step.volume != NOBODY:
         kick = scale_at_surface(medium.volumes, step.volume, surfaces.whole_crystal, p, kick)
     pressure, q = max(step.pressure, dot(carrier.velocity, normal)), shifted(p, kick, 1.0)
-    if not (carrier.pressed or length(shifted(carrier.offset, kick, 1.0)) < carrier.radius):
-        renew_ball(surfaces, carrier, 2.0 * length(kick))
+    if not (carrier.pressed or is_clear(carrier, kick)):
+        centre_ball(surfaces, carrier)
     if carrier.pressed and pressure**2 * SHORT_STEP > 2.0 * step.diffusion:  # the field brings it back at once
         _, fraction, end, carrier.conductor = slide(surfaces, p, shifted(q, normal, -dot(kick, normal)))
         q = shifted(p, between(p, end), fraction)
-    elif not length(shifted(carrier.offset, kick, 1.0)) < carrier.radius:
+    elif not is_clear(carrier, kick):
         q, carrier.conductor, wrapped = reflect_kick(surfaces, p, kick)
         carrier.pressed = False
     move_to(carrier, q)

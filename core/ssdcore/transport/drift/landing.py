@@ -10,6 +10,7 @@ from ssdcore.geometry.program import ON_SURFACE
 from ssdcore.geometry.queries import NOBODY, between, dot, next_crossing, shifted
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
+from ssdcore.transport.drift.balls import is_clear, move_to
 from ssdcore.transport.drift.medium import Medium
 from ssdcore.transport.drift.records import LEAP_TIME, add_knot, put
 from ssdcore.transport.drift.sliding import curved_slide, slide, tangential_part
@@ -23,32 +24,10 @@ from ssdcore.transport.drift.surfaces import (
     Surfaces,
     across_seam,
     first_obstacle,
-    known_ball,
     length,
-    next_wall,
     project_inside,
     scaled,
 )
-
-
-@inner_kernel
-def renew_ball(surfaces: Surfaces, carrier: Any, wanted: float) -> None:
-    """Finds a new ball round the carrier: the raster's, if that has room for most of a move of the wanted length."""
-    radius, offset, wall = known_ball(surfaces, carrier.place)
-    distance = radius
-    if not radius - length(offset) > 0.6 * wanted + SKIN:
-        (radius, distance, wall), offset = next_wall(surfaces, carrier.place, carrier.velocity), ZERO
-    carrier.radius, carrier.offset, carrier.wall, carrier.wall_distance = max(radius, 0.0), offset, wall, distance
-
-
-@inline_kernel
-def move_to(carrier: Any, p: Vector) -> None:
-    """A carrier that leaves its ball has none."""
-    offset = shifted(carrier.offset, between(carrier.place, p), 1.0)
-    is_inside = dot(offset, offset) < carrier.radius**2
-    carrier.place, carrier.offset, carrier.radius = p, offset if is_inside else ZERO, carrier.radius * is_inside
-    if not is_inside:
-        carrier.wall, carrier.wall_distance = ZERO, 0.0
 
 
 @inner_kernel
@@ -65,7 +44,7 @@ def _clip_move(medium: Medium, carrier: Any, step: Any, move: Vector) -> tuple[f
     """Notes what ends the move. Returns the fraction of it that is made, and the move itself as a surface bends it."""
     surfaces, volumes, p, distance = medium.surfaces, medium.volumes, carrier.place, length(move)
     kind, fraction, normal = FREE, 1.0, step.blocked
-    if not (carrier.pressed or length(shifted(carrier.offset, move, 1.0)) < carrier.radius):
+    if not (carrier.pressed or is_clear(carrier, move)):
         kind, fraction, normal, carrier.conductor = first_obstacle(surfaces, p, shifted(p, move, 1.0))
         # A path that only curves into the surface would be cut short again and again.
         is_curving = dot(carrier.velocity, normal) * step.h < 0.5 * dot(move, normal)

@@ -150,6 +150,10 @@ def region_of(detector: Detector) -> Solid:
     return _cached(detector)[1]
 
 
+def surfaces_of(detector: Detector) -> Surfaces:
+    return _cached(detector)[0].surfaces
+
+
 @contextmanager
 def using_medium(fields: "Fields") -> Iterator[Medium]:
     """The medium of these fields' detector. The user's functions in virtual volumes can be called inside the block."""

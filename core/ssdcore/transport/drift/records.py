@@ -12,6 +12,7 @@ from ssdcore.geometry.queries import NOBODY
 from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.columns import on_the_stack, viewer
 from ssdcore.runtime.jit import inline_kernel, uint64
+from ssdcore.runtime.lanes import LANES, prefetch
 
 MOVING, COLLECTED, THROUGH_LITHIUM, NO_FIELD, CORNERED, STOPPED, DECAYED, SURFACE_TRAPPED, TIMEOUT, SUNK = range(10)
 """A carrier's `ending`. `tracks` has each in words."""
@@ -81,7 +82,9 @@ CARRIER = np.dtype(
         ("offset", "f4", 3),
         ("wall", "f4", 3),
         ("wall_distance", "f4"),
+        ("box", "i4"),
         ("until", "f8"),
+        ("knot_time", "f8"),
         ("touch_time", "f8"),
         ("landmark", "f8", 3),
         ("middle", "f4", 3),
@@ -100,10 +103,10 @@ CARRIER = np.dtype(
 """Carriers are stored in columns. `energy` is a carrier's share of the deposit's, in keV.
 
 It lies at this `offset` in a ball of this `radius`, which no surface enters. The plane of the next surface has the
-normal `wall`, and lies at `wall_distance` from the ball's centre. `pressed` says that the carrier lies against one.
-`first` and `last` are knots. `until` is the end of the present round of steps. `touch_time` is when it last lay against
-a bare surface, and `landmark` where it was when its cloud was last looked at. `repulsion` fills `middle`, `push` and
-`softening`.
+normal `wall`, and lies at `wall_distance` from the ball's centre. `box` is the raster's that it last asked for a ball.
+`pressed` says that it lies against a surface. `first` and `last` are knots, the latter at `knot_time`. `until` is the
+end of the present round of steps. `touch_time` is when it last lay against a bare surface, and `landmark` where it was
+when its cloud was last looked at. `repulsion` fills `middle`, `push` and `softening`.
 """
 
 STEP = np.dtype(
@@ -120,7 +123,7 @@ STEP = np.dtype(
         ("ahead", "f4", 3),
         ("probed_velocity", "f4", 3),
         ("probed_field", "f4"),
-        ("probed_widths", "f4", 2),
+        ("probed_fineness", "f4", 2),
         ("speed", "f4"),
         ("squared_field", "f4"),
         ("last_field", "f4"),
@@ -147,7 +150,7 @@ STEP = np.dtype(
 - At its start: the virtual `volume`; how far the junction lies deeper (`lithium`, positive in that layer); how far the
   step may `reach` before those or the traps change. The lanes can read the velocity if the place `is_plain`.
 - A velocity is read at the `probe`, which counts from the lanes' origin and lies `ahead` of the carrier. With it come
-  the squared field, and the least and the middle width of the grid's cell.
+  the squared field, and one over the least and the middle width of the grid's cell.
 - `blocked` is the direction in which a surface holds the carrier, or zero, and `pressure` its speed that way if it were
   free. A step that misses its tolerance `is_forced` if it cannot be made shorter. An `obstacle` may end it.
 - `promised` is the path that the speeds promised in the `steps` since the `landmark`.
@@ -175,9 +178,10 @@ def add_knot(carrier: Any, step: Any, knots: Array, used: int) -> int:
     index = carrier.last
     if index == NOBODY:
         index, carrier.first, used = used, used, used + 1
-    elif not carrier.time - knots[uint64(index)].time < 0.1 * LEAP_TIME:
+    elif not carrier.time - carrier.knot_time < 0.1 * LEAP_TIME:
         index, knots[uint64(carrier.last)].following, used = used, used, used + 1
-    knot, carrier.last = knots[uint64(index)], index
+    knot, carrier.last, carrier.knot_time = knots[uint64(index)], index, carrier.time
+    prefetch(knots, used + 2 * LANES)
     knot.time, knot.charge, knot.speed, knot.spacing = carrier.time, carrier.charge, step.speed, step.spacing
     put(knot.place, carrier.place)
     put(knot.velocity, carrier.velocity)

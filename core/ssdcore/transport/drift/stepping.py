@@ -10,7 +10,8 @@ from ssdcore.geometry.queries import between, dot, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.runtime.lanes import Lanes, at_least, at_most, each, is_any, narrowed, root, where, widened
-from ssdcore.transport.drift.landing import follow_surface, meet_surfaces, renew_ball
+from ssdcore.transport.drift.balls import is_clear, renew_balls
+from ssdcore.transport.drift.landing import follow_surface, meet_surfaces
 from ssdcore.transport.drift.medium import Medium
 from ssdcore.transport.drift.surfaces import FREE, ZERO, Surfaces, scaled
 from ssdcore.transport.lanes.velocities import Vectors
@@ -21,9 +22,9 @@ _MOST_CELLS, _LANDING_CELLS = 8.0, 2.0
 """The longest step, and the longest that may end on a surface."""
 _LEAST_MOVE = 1e-3
 """In cells. So short a step is taken whatever its error."""
-DIFFUSION_STEP, SHORT_STEP = 8.0, 2.0
+_DIFFUSION_STEP, SHORT_STEP = 8.0, 2.0
 """The longest step of a diffusing carrier, in ns, and that in a lithium layer."""
-_BULK_STEP, _FAR, _CALM = 32.0, 0.1, 0.1
+BULK_STEP, _FAR, _CALM = 32.0, 0.1, 0.1
 """It may be this long where the kick is a small share of the way to any surface, and the velocity changes as little."""
 _MOST_LOSS = 0.2
 """The share of its charge that a carrier may lose in a step."""
@@ -33,13 +34,6 @@ _TINY = 1e-30
 @inline_kernel
 def lengths(v: Vectors) -> Lanes:
     return root(dot(v, v))
-
-
-@inline_kernel
-def is_clear(block: Any, move: Vectors) -> Lanes:
-    """Whether these moves stay in the carriers' balls, and so meet no surface."""
-    end = shifted(block.offset, move, 1.0)
-    return dot(end, end) < block.radius * block.radius
 
 
 @inline_kernel
@@ -66,12 +60,10 @@ def choose_steps(surfaces: Surfaces, diffuses: bool, block: Any, steps: Any, is_
     gap = at_most(block.wall_distance - dot(block.offset, block.wall), block.radius)
     is_stale = is_active & ~block.pressed & ~(h * speed < 0.9 * edge) & ~(clearance > 0.7 * gap)
     if is_any(is_stale):
-        steps.h = h
-        for n in each(is_stale):
-            renew_ball(surfaces, block[n], steps[n].h * steps[n].speed)
+        renew_balls(surfaces, block, is_stale, h * speed)
         clearance, edge, wall = _room(block, steps)
     if diffuses:
-        in_bulk = at_most(at_least(_FAR**2 * clearance * clearance / steps.diffusion, DIFFUSION_STEP), _BULK_STEP)
+        in_bulk = at_most(at_least(_FAR**2 * clearance * clearance / steps.diffusion, _DIFFUSION_STEP), BULK_STEP)
         limit = at_most(
             0.5 * steps.reach * steps.reach / steps.diffusion, where(steps.lithium > 0, SHORT_STEP, in_bulk)
         )
@@ -103,7 +95,7 @@ def judge_steps(surfaces: Surfaces, diffuses: bool, block: Any, steps: Any, is_a
     allowed = _TOLERANCE * (path + root(steps.diffusion * h))
     following = h * at_most(at_least(0.8 * root(allowed / (steps.error + _TINY)), 0.2), 4)
     if diffuses:
-        calm = at_least(_CALM * path / (lengths(between(first, last)) + _TINY), DIFFUSION_STEP)
+        calm = at_least(_CALM * path / (lengths(between(first, last)) + _TINY), _DIFFUSION_STEP)
         following = where(steps.diffusion > 0, at_most(calm, following), following)
     is_missed = is_moving & (steps.error > allowed)
     steps.is_forced = is_missed & ~(path > _LEAST_MOVE * steps.width)
@@ -115,7 +107,7 @@ def judge_steps(surfaces: Surfaces, diffuses: bool, block: Any, steps: Any, is_a
 
 
 @inline_kernel
-def _lost_share(x: Lanes) -> Lanes:
+def lost_share(x: Lanes) -> Lanes:
     """1 − exp(−x), for x up to a little over `_MOST_LOSS`."""
     return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720))))))
 
@@ -137,5 +129,5 @@ def make_steps(medium: Medium, block: Any, steps: Any, is_made: Lanes, knots: Ar
         block.touch_time = where(is_made & block.pressed, block.time, block.touch_time)
     if is_any(steps.loss_in_time > 0):
         in_time, in_length = steps.loss_in_time * h, steps.loss_in_length * lengths(steps.move)
-        lost = where(is_made, _lost_share(root(in_time * in_time + in_length * in_length)), 0)
+        lost = where(is_made, lost_share(root(in_time * in_time + in_length * in_length)), 0)
         block.charge = block.charge * (1 - widened(lost))

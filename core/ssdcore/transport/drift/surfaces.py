@@ -12,11 +12,12 @@ import numpy as np
 from ssdcore.geometry.placement import Placement
 from ssdcore.geometry.queries import NOBODY, between, dot, first_entry, first_exit, nearest, owner_at, shifted
 from ssdcore.geometry.shapes import Box, Cone, Intersection, Placed, Shape
-from ssdcore.geometry.solid import Solid
+from ssdcore.geometry.solid import Solid, row
 from ssdcore.model.detector import TOUCH_DISTANCE, Detector
 from ssdcore.model.world import World
 from ssdcore.runtime.arrays import Array, Vector
-from ssdcore.runtime.jit import inline_kernel, inner_kernel, uint64
+from ssdcore.runtime.jit import inline_kernel, inner_kernel, lean_kernel
+from ssdcore.runtime.references import by_reference
 
 FREE, CONDUCTOR, BARE, SEAM = range(4)
 """What ends a move. A seam is a periodic side, where the crystal goes on at the opposite one."""
@@ -25,7 +26,7 @@ SKIN = 2e-6
 """Carriers stay this far inside the crystal, in mm."""
 PROBE = 1e-4
 """The move, in mm, by which a carrier feels for the surface that holds it."""
-_BOXES = 40
+BOXES = 40
 _MARGIN = 1e-4
 """A ball is made smaller by this share, since places in it are kept in float32."""
 
@@ -45,7 +46,7 @@ class Surfaces(NamedTuple):
     distances: Array
     """From the centres of a raster's boxes to the nearest surface, and its normal; NaN until first asked for."""
     corner: Vector
-    per_mm: Vector
+    pitch: Vector
 
 
 def as_vector(values: Array) -> Vector:
@@ -84,10 +85,10 @@ def make_surfaces(detector: Detector, region: Solid) -> Surfaces:
         if axis.low == axis.high == "periodic":
             period[index] = axis.stop - axis.start
     codes = region.code, detector.crystal.code, detector.conductors.code
-    raster, (corner, far_corner) = np.full((_BOXES**3, 4), np.nan, np.float32), region.bounds
-    per_mm = _BOXES / (far_corner - corner + 1e-9)
+    raster, (corner, far_corner) = np.full((BOXES**3, 4), np.nan, np.float32), region.bounds
+    pitch = (far_corner - corner + 1e-9) / BOXES
     return Surfaces(
-        *codes, as_vector(low), as_vector(high), as_vector(period), raster, as_vector(corner), as_vector(per_mm)
+        *codes, as_vector(low), as_vector(high), as_vector(period), raster, as_vector(corner), as_vector(pitch)
     )
 
 
@@ -108,8 +109,8 @@ def unit(v: Vector) -> Vector:
 
 @inline_kernel
 def _box(surfaces: Surfaces, p: Vector, axis: int) -> tuple[int, float]:
-    index = int(min(_BOXES - 1.0, max(0.0, (p[axis] - surfaces.corner[axis]) * surfaces.per_mm[axis])))
-    return index, surfaces.corner[axis] + (index + 0.5) / surfaces.per_mm[axis]
+    index = int(min(BOXES - 1.0, max(0.0, (p[axis] - surfaces.corner[axis]) / surfaces.pitch[axis])))
+    return index, surfaces.corner[axis] + (index + 0.5) * surfaces.pitch[axis]
 
 
 @inner_kernel
@@ -124,23 +125,43 @@ def next_wall(surfaces: Surfaces, p: Vector, v: Vector) -> tuple[float, float, V
 
 
 @inner_kernel
-def known_ball(surfaces: Surfaces, p: Vector) -> tuple[float, Vector, Vector]:
-    """The radius of a ball near p that is clear of surfaces, the offset of p in it, and the normal where it meets one.
-
-    Threads that fill one box of the raster at once write the same values.
-    """
-    (i, x), (j, y), (k, z) = _box(surfaces, p, 0), _box(surfaces, p, 1), _box(surfaces, p, 2)
-    box = surfaces.distances[uint64((i * _BOXES + j) * _BOXES + k)]
-    if math.isnan(box[0] + box[1] + box[2] + box[3]):
-        box[0], _, (box[1], box[2], box[3]) = next_wall(surfaces, (x, y, z), ZERO)
-    return 1.0 * box[0], between((x, y, z), p), (1.0 * box[1], 1.0 * box[2], 1.0 * box[3])
+def fill_box(surfaces: Surfaces, box: int) -> None:
+    """Threads that fill one box of the raster at once write the same values."""
+    i, j, k, (x, y, z), (dx, dy, dz) = (
+        box // BOXES**2,
+        box // BOXES % BOXES,
+        box % BOXES,
+        surfaces.corner,
+        surfaces.pitch,
+    )
+    centre, values = (x + (i + 0.5) * dx, y + (j + 0.5) * dy, z + (k + 0.5) * dz), surfaces.distances[box]
+    radius, _, (values[1], values[2], values[3]) = next_wall(surfaces, centre, ZERO)
+    values[0] = max(0.0, radius)
 
 
 @inline_kernel
+def _nearest_box(surfaces: Surfaces, p: Vector) -> tuple[int, float]:
+    """Its number, and a little more than the distance from its centre."""
+    (i, x), (j, y), (k, z) = _box(surfaces, p, 0), _box(surfaces, p, 1), _box(surfaces, p, 2)
+    return (i * BOXES + j) * BOXES + k, length(between(p, (x, y, z))) + SKIN
+
+
+@inner_kernel
 def rough_clearance(surfaces: Surfaces, p: Vector) -> float:
     """A quick lower bound on the distance to any surface."""
-    radius, offset, _ = known_ball(surfaces, p)
-    return radius - length(offset) - SKIN
+    box, offset = _nearest_box(surfaces, p)
+    if math.isnan(surfaces.distances[box, 0]):
+        fill_box(surfaces, box)
+    return surfaces.distances[box, 0] - offset
+
+
+@lean_kernel
+def mark_deep_points(shapes: Surfaces, points: Array, is_deep: Array) -> None:
+    """Those that the raster, as far as it is filled, shows to lie where charge can drift."""
+    surfaces = by_reference(shapes)
+    for n in range(len(points)):
+        box, offset = _nearest_box(surfaces, row(points, n))
+        is_deep[n] = surfaces.distances[box, 0] > offset
 
 
 @inner_kernel
@@ -195,11 +216,14 @@ def first_obstacle(surfaces: Surfaces, p: Vector, q: Vector) -> tuple[int, float
     d = between(p, q)
     if dot(d, d) == 0.0:
         return FREE, 1.0, ZERO, NOBODY
-    fraction = first_exit(surfaces.crystal, p, q)
-    reach = min(1.0, fraction + SKIN / length(d))
-    entry, owner = first_entry(surfaces.conductors, p, shifted(p, d, reach))
-    if owner != NOBODY:
-        return CONDUCTOR, min(entry * reach, fraction), ZERO, owner
+    entry, owner = first_entry(surfaces.conductors, p, q)
+    # Most moves end on a contact, and the way there is shown to be clear without a look at the crystal's own face.
+    short = entry - 0.1 * SKIN / length(d)
+    fraction = first_exit(surfaces.crystal, p, shifted(p, d, short)) * short if 0.0 < short < 1.0 else 0.0
+    if fraction < 1.0:
+        fraction = first_exit(surfaces.crystal, p, q)
+    if owner != NOBODY and entry <= fraction + SKIN / length(d):
+        return CONDUCTOR, min(entry, fraction), ZERO, owner
     if fraction > 1.0:
         if nearest(surfaces.crystal, q, 1.0)[0] < -0.5 * SKIN:
             return FREE, 1.0, ZERO, NOBODY

@@ -89,20 +89,21 @@ def four_at(table: Array, indices: Lanes, start: int, width: int) -> tuple[Lanes
 
 
 @inline_kernel
-def _along(grid: LaneGrid, axis: int, value: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """The cells, the fractions of the way across them, and their inverse widths."""
-    rows, last = grid.rows, grid.axes[axis, _LAST]
-    position = (value - grid.axes[axis, _START]) * grid.axes[axis, _PER_UNIT]
-    row, start = truncated(at_most(at_least(position, 0), _BINS - 1)), 4 * axis * rows.shape[1]
-    while True:
-        first, tick, below, above = four_at(rows, row, start, 4)
-        is_above = (value > tick) & (first < last)
-        cell, inverse = where(is_above, first + 1, first), where(is_above, above, below)
-        fraction = (value - tick) * inverse + where(is_above, 0, 1)
-        is_beyond = (fraction > 1) & (cell < last)
-        if not is_any(is_beyond):
-            return truncated(cell), at_most(at_least(fraction, 0), 1), inverse * grid.axes[axis, _VARIES]
-        row = where(is_beyond, truncated(cell) + _BINS, row)
+def _bins(grid: LaneGrid, axis: int, value: Lanes) -> Lanes:
+    return truncated(at_most(at_least((value - grid.axes[axis, _START]) * grid.axes[axis, _PER_UNIT], 0), _BINS - 1))
+
+
+@inline_kernel
+def _look_up(grid: LaneGrid, axis: int, value: Lanes, row: Lanes) -> tuple[tuple[Lanes, Lanes, Lanes], Lanes, Lanes]:
+    """The cells, the fractions of the way across them and their inverse widths; where those miss; the rows to try."""
+    first, tick, below, above = four_at(grid.rows, row, 4 * axis * grid.rows.shape[1], 4)
+    last = grid.axes[axis, _LAST]
+    is_above = (value > tick) & (first < last)
+    cell, inverse = where(is_above, first + 1, first), where(is_above, above, below)
+    fraction = (value - tick) * inverse + where(is_above, 0, 1)
+    is_beyond = (fraction > 1) & (cell < last)
+    found = truncated(cell), at_most(at_least(fraction, 0), 1), inverse * grid.axes[axis, _VARIES]
+    return found, is_beyond, where(is_beyond, found[0] + _BINS, row)
 
 
 @inline_kernel
@@ -152,15 +153,23 @@ def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes]) -> Cells:
         first = root(x * x + y * y)
         is_off_axis, inverse = first > 1e-15, 1 / first
         cos, sin = where(is_off_axis, x * inverse, 1), where(is_off_axis, y * inverse, 0)
-    i, u, per_first = _along(grid, 0, first)
-    k, w, per_third = _along(grid, 2, z)
+    row, third_row = _bins(grid, 0, first), _bins(grid, 2, z)
+    while True:  # both axes in one loop, so that their look-ups overlap in time
+        (i, u, per_first), is_beyond, row = _look_up(grid, 0, first, row)
+        (k, w, per_third), is_above, third_row = _look_up(grid, 2, z, third_row)
+        if not is_any(is_beyond | is_above):
+            break
     j, v, per_second = truncated(zero), zero, zero
     if grid.axes[1, _VARIES]:
         if grid.cylindrical:
             second = _angle(sin, cos)
             lowest = grid.rows[1, _BINS, 1] - 1 / grid.rows[1, _BINS, 2]
             second = second - math.tau * (as_floats(truncated((second - lowest) * (1 / math.tau) + 4)) - 4)
-        j, v, per_second = _along(grid, 1, second)
+        row = _bins(grid, 1, second)
+        while True:
+            (j, v, per_second), is_beyond, row = _look_up(grid, 1, second, row)
+            if not is_any(is_beyond):
+                break
         if grid.cylindrical:
             per_second = per_second / (first + (1 - u) / per_first)
     return Cells(i, j, k, u, v, w, cos, sin, (per_first, per_second, per_third), signs)

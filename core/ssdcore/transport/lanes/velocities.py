@@ -8,7 +8,7 @@ from ssdcore.fields.evaluation.lookup import Tables
 from ssdcore.geometry.queries import dot, shifted
 from ssdcore.runtime.arrays import Array
 from ssdcore.runtime.jit import inline_kernel
-from ssdcore.runtime.lanes import Lanes, as_bits, as_floats, at_least, at_most, gather, root, where
+from ssdcore.runtime.lanes import Lanes, as_bits, as_floats, at_least, at_most, gather, root, truncated, where
 from ssdcore.transport.lanes.cells import Cells, LaneGrid, along_rows, four_at, locate_lanes, onto
 from ssdcore.transport.velocity.mobilities import (
     CUBIC,
@@ -39,10 +39,10 @@ def _field(tables: Tables, grid: LaneGrid, cells: Cells) -> tuple[Vectors, Lanes
     field, is_solid = tables.field, tables.locator.cells[1] > 1
     _, columns, heights, _ = field.shape
     first = second = third = buried = cells.u * 0
-    for dj in range(1 + is_solid):
-        column, sign = cells.j + tables.columns[0], first * 0 + tables.mirrored[0]
+    column, sign, dj = truncated(first) + tables.columns[0], first + tables.mirrored[0], 0
+    while True:
         if is_solid:
-            column, sign = gather(tables.columns, cells.j, dj), gather(tables.mirrored, cells.j, dj)
+            column, sign = gather(tables.columns, cells.j + dj, 0), gather(tables.mirrored, cells.j + dj, 0)
         node, share = (cells.i * columns + column) * heights + cells.k, cells.v if dj else 1 - cells.v
         for di in range(2):
             start, side = 4 * di * columns * heights, share * (cells.u if di else 1 - cells.u)
@@ -53,6 +53,9 @@ def _field(tables: Tables, grid: LaneGrid, cells: Cells) -> tuple[Vectors, Lanes
             second += (lower * low[1] + upper * high[1]) * sign
             third += lower * low[2] + upper * high[2]
             buried += low[3] + high[3]
+        if dj or not is_solid:
+            break
+        dj = 1
     x, y = first * cells.cos - second * cells.sin, first * cells.sin + second * cells.cos
     if grid.is_moved:
         return along_rows(grid.frame, x * cells.signs[0], y * cells.signs[1], third * cells.signs[2]), buried
@@ -118,7 +121,7 @@ def read_probes(
     field, buried = _field(tables, lookup.grid, cells)
     a, b, c = cells.inverse_widths
     finest, middle = at_least(at_least(a, b), c), at_least(at_most(a, b), at_most(at_least(a, b), c))
-    steps.probed_field, steps.probed_widths = dot(field, field), (1 / finest, 1 / where(middle > 0, middle, finest))
+    steps.probed_field, steps.probed_fineness = dot(field, field), (finest, where(middle > 0, middle, finest))
     x, y, z = shifted(field, cloud_field, where(steps.probed_field < neutral * neutral, 0, 1))
     squared = x * x + y * y + z * z + 1e-30
     if species == HOLE or mobilities.electron_law == CUBIC:

@@ -43,7 +43,7 @@ def weighting_lanes(tables: Tables, grid: LaneGrid, cells: Cells, contact: int) 
     is_outer, is_upper, result = cells.u > 0.5, cells.w > 0.5, cells.u * 0
     for dj in range(1 + is_solid):
         column = (
-            gather(columns, cells.j, contact * columns.shape[1] + dj) if is_solid else cells.j + columns[contact, 0]
+            gather(columns, cells.j + dj, contact * columns.shape[1]) if is_solid else cells.j + columns[contact, 0]
         )
         base = column * values.shape[2] + cells.k
         near, far = _around(values, base + cells.i * stride), _around(values, base + (cells.i + 1) * stride)
