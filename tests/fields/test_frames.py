@@ -14,7 +14,7 @@ from ordinary_detectors import block, hexagonal_pixels, quiet_solve
 from ssdcore.fields import Fields, dimensions
 from ssdcore.fields.setup import Setup
 from ssdcore.geometry.placement import Placement
-from ssdcore.geometry.shapes import Sphere
+from ssdcore.geometry.shapes import Sphere, Union
 from ssdcore.model.detector import Contact
 from ssdcore.model.profiles import Linear
 from ssdcore.model.world import Axis, World
@@ -30,6 +30,7 @@ def test_a_round_detector_gives_the_same_results_wherever_it_lies(solved_example
     placement = Placement.translation(*shift) @ Placement.rotation("z", turn) @ Placement.rotation("x", tilt)
     fields = quiet_solve(turned(upright.detector, placement, world), quality="draft")
     assert fields.grid_shape[1] == 1
+    assert not [note for note in fields.notes if "declares" in note]
     assert fields.depletion_voltage == pytest.approx(upright.depletion_voltage, rel=1e-3)
     assert fields.capacitance == pytest.approx(upright.capacitance, rel=1e-3)
     points = points_in(upright.detector, 200)
@@ -45,6 +46,18 @@ def test_a_round_detector_gives_the_same_results_wherever_it_lies(solved_example
     event = ssdcore.simulate(fields, moved[:3], [1.0] * 3)
     assert {track.contact_id for track in event.holes} == {1}
     assert event.signals[1][-1] == pytest.approx(3.0)
+
+
+@pytest.mark.parametrize(
+    ("degrees", "sides", "holds"),
+    [(120, "periodic", True), (60, "reflecting", True), (90, "periodic", False), (0, "periodic", False)],
+)
+def test_a_declared_symmetry_may_be_about_the_detectors_own_axis(degrees, sides, holds):
+    pads = Union(tuple(tube(3, 8, 0, 0, (start, start + 1.0)) for start in np.arange(3) * math.tau / 3))
+    upright = diode(tube(0, 10, 0, 10), pads, tube(0, 10, 10, 10), OPEN, 900, -1e10)
+    world = cylindrical(30, -30, 30, Axis(0, math.radians(degrees), sides, sides))
+    doubts = Setup.of(turned(upright, Placement.rotation("x", math.pi / 2), world), "draft", "multigrid").doubts
+    assert any("declares" in str(doubt) for doubt in doubts) != holds
 
 
 def test_walls_forbid_another_frame_unless_they_stand_across_the_axis():

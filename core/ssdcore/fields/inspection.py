@@ -61,15 +61,17 @@ def detached_contacts(scene: Scene) -> Iterator[Problem]:
         points = points[solid.contains(points, scene.snap)]
         points = points[random.permutation(len(points))[:600]]
         gap, outwards = crystal.distance_and_normal(points)
-        normal = solid.distance_and_normal(points)[1]
+        touching, is_off = np.count_nonzero(gap <= scene.touch), gap > 3 * scene.touch
+        if not touching or is_off.sum() <= _DETACHED * touching:
+            continue
         # A face that looks at the crystal across a gap. The back of a thick contact has its own metal in the way.
-        is_off = (gap > 3 * scene.touch) & (np.abs((normal * outwards).sum(axis=1)) > 0.9)
+        points, gap, outwards = points[is_off], gap[is_off], outwards[is_off]
+        is_off = np.abs((solid.distance_and_normal(points)[1] * outwards).sum(axis=1)) > 0.9
         is_off &= ~solid.contains(points - 0.5 * gap[:, None] * outwards, scene.snap)
         is_off &= ~np.isfinite(
             solid.first_entry(points - 2 * scene.touch * outwards, points - 0.9 * gap[:, None] * outwards)
         )
-        touching = np.count_nonzero(gap <= scene.touch)
-        if touching and is_off.sum() > _DETACHED * (touching + is_off.sum()):
+        if is_off.sum() > _DETACHED * (touching + is_off.sum()):
             message = (
                 f"Much of {contact.label} lies about {np.median(gap[is_off]):.2g} mm off the crystal, so the bias"
                 " has to cross that gap. If it should cover the surface, check its dimensions against the crystal's."

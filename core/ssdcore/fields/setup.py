@@ -114,9 +114,11 @@ class Setup:
         symmetry = find_symmetry(scene, use_symmetry)
         doubts = [*cut_parts(scene), *detached_contacts(scene)]
         if use_symmetry:
-            if claim := false_declaration(scene, symmetry):
-                doubts.append(Problem(claim))
+            filed, claim = scene, false_declaration(scene, symmetry)
             scene, symmetry = oriented(detector, scene, symmetry)
+            # A detector that lies off the file's axis may well have the symmetry about its own.
+            if claim and (scene is filed or not scene.cylindrical or false_declaration(filed, symmetry, True)):
+                doubts.append(Problem(claim))
         with stage(0.1, 0.6):
             layout, coarsening = choose_layout(detector, scene, symmetry, quality)
         if coarsening > _COARSE:

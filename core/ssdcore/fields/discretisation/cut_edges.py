@@ -48,7 +48,14 @@ def _first_conductor(frame: Array, matter: Matter, c: Vector, axis: int, length:
 
 @inner_kernel
 def cut_edges(
-    frame: Array, matter: Matter, marks: Array, owner: Array, index: tuple[int, int, int], own: int, cuts: Array
+    frame: Array,
+    matter: Matter,
+    marks: Array,
+    owner: Array,
+    index: tuple[int, int, int],
+    own: int,
+    is_plain: bool,
+    cuts: Array,
 ) -> None:
     """For a free node near a conductor: how far each edge runs, and to whom.
 
@@ -77,7 +84,7 @@ def cut_edges(
         squareness, layered = 1.0, 0.0  # as at a grounded side of the world
         if distance <= reach:
             squareness = along_grid(frame, almost, gradient)[axis] ** 2 / dot(gradient, gradient)
-        if marked & BORDER and in_box(frame, almost) and not is_arc:
+        if marked & BORDER and not is_plain and in_box(frame, almost) and not is_arc:
             p, end = cartesian(frame, c), cartesian(frame, moved(c, axis, fraction * length))
             mean, inverse, _ = along_line(matter, p, end, p, own, False, own)
             layered = 1.0 / inverse if mean * inverse > 1.0001 else 0.0
@@ -110,11 +117,11 @@ def measure_nodes(
         node = nodes[n, 0], nodes[n, 1], nodes[n, 2]
         if owner[node] == NOBODY:
             own, near = int64(region[node]), rows[n] >= 0
-            volume[node], bare[node] = average_octants(
+            volume[node], bare[node], is_plain = average_octants(
                 frame, matter, marks, cell_region, node, own, near, target, sections[n]
             )
             if near:
-                cut_edges(frame, matter, marks, owner, node, own, cuts[rows[n]])
+                cut_edges(frame, matter, marks, owner, node, own, is_plain, cuts[rows[n]])
 
 
 @lean_kernel

@@ -240,12 +240,12 @@ def average_octants(
     near: bool,
     target: int,
     sections: Array,
-) -> tuple[float, bool]:
+) -> tuple[float, bool, bool]:
     """Adds ε times the cross-section of a node's six edges to `sections`. Returns its volume in the `target` region,
-    and whether it has something else around it as well.
+    whether it has something else around it as well, and whether all its cells hold its own material alone.
     """
     turn = TURN_SHARE if is_cylindrical(frame) else SHARE
-    (i, j, k), volume, is_bare = node, 0.0, False
+    (i, j, k), volume, is_bare, is_plain = node, 0.0, False, True
     # Where nothing varies along an axis, one octant stands for its twin.
     lone = 4 * (count(frame, 0) == 1) + 2 * (count(frame, 1) == 1) + (count(frame, 2) == 1)
     twins = (1 + (lone >> 2)) * (1 + (lone >> 1 & 1)) * (1 + (lone & 1))
@@ -270,5 +270,5 @@ def average_octants(
         sections[2 + sj] += epsilon[1] * frame[0, turn + 1 - si, ci] * d * twins
         sections[4 + sk] += epsilon[2] * a * b * twins
         volume += share * a * b * d * twins
-        is_bare |= share < 0.9999
-    return volume, is_bare
+        is_bare, is_plain = is_bare | (share < 0.9999), is_plain & (found == own)
+    return volume, is_bare, is_plain

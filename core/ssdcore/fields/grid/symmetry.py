@@ -213,8 +213,11 @@ def is_kept_by(scene: Scene, symmetry: Symmetry, detector: Detector) -> bool:
     return all(map(probe.images, moves))
 
 
-def false_declaration(scene: Scene, symmetry: Symmetry) -> str | None:
-    """A message if the file's φ axis claims a symmetry that the detector lacks."""
+def false_declaration(scene: Scene, symmetry: Symmetry, is_turned: bool = False) -> str | None:
+    """A message if the file's φ axis claims a symmetry that the detector lacks.
+
+    If the symmetry `is_turned`, it is about the detector's own axis, where the file's φ says nothing of mirror planes.
+    """
     phi = scene.detector.world.axes[1]
     width = phi.stop - phi.start
     if not scene.cylindrical or symmetry.invariant[1] or symmetry.walled or width > math.tau - 1e-6:
@@ -227,7 +230,7 @@ def false_declaration(scene: Scene, symmetry: Symmetry) -> str | None:
         mirrors = "reflecting" in (phi.low, phi.high)
         claim = f"a {'mirrored' if mirrors else 'periodic'} wedge of {math.degrees(width):g}°"
         step = (math.pi if mirrors else math.tau) / symmetry.order
-        multiples = (width, phi.start - symmetry.origin) if mirrors else (width,)
+        multiples = (width, phi.start - symmetry.origin) if mirrors and not is_turned else (width,)
         holds = all(abs(math.remainder(angle, step)) < 1e-4 for angle in multiples) and symmetry.mirrored >= mirrors
     if holds:
         return None
