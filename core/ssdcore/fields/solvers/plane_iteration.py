@@ -89,6 +89,7 @@ def _energy(pool: Array, edges: Array, grounding: Array, search: Array, width: i
 def _iterate(
     pool: Array,
     levels: Array,
+    blocks: Array,
     edges: Array,
     grounding: Array,
     vectors: Array,
@@ -100,7 +101,7 @@ def _iterate(
     width, size, last = levels[0, 1], edges.shape[1], math.inf
     for iteration in range(most):
         _residual(pool, edges, grounding, exact, width, vectors)
-        v_cycle(pool, levels, size // width - 2, vectors)
+        v_cycle(pool, levels, blocks, vectors)
         now, before, goes_on = _measure(vectors, search, width, tolerance)
         # Polak and Ribière's β tolerates a cycle that is not quite symmetric.
         alpha, descent = 1.0, _redirect(vectors, search, width, (now - before) / last if goes_on else 0.0)
@@ -132,7 +133,7 @@ class PlaneIteration:
         exact = aligned_zeros(4, multigrid.finest, np.float64)
         multigrid.deal(u, exact[_VALUES:])
         multigrid.deal(source, exact[_CHARGES:])
-        network = multigrid.pool, multigrid.levels, multigrid.edges, self.grounding
+        network = multigrid.pool, multigrid.levels, multigrid.blocks, multigrid.edges, self.grounding
         iterations = _iterate(*network, vectors, search, exact, float(tolerance), most)
         multigrid.collect(exact[_VALUES:], u)
         return iterations

@@ -6,6 +6,9 @@ line. The lines that stay and those that go are stored apart, in rows that fill 
 flat loop, and no residual or interpolation has to be worked out: a solved line has no residual, and is solved again
 right after the correction.
 
+The coarse networks get stiffer from level to level, and those of a few lines would double the iterations. So the first
+level that fits into one vector for each set is solved exactly, by block elimination from row to row.
+
 A pool has one row for each quantity, and a level has the same place in every row. Zeros lie between the levels, and an
 edge that is not there conducts nothing, so no loop has to look out for the grid's ends.
 """
@@ -16,8 +19,8 @@ from ssdcore.fields.discretisation.network import Network
 from ssdcore.fields.grid.tensor_grid import Grid
 from ssdcore.fields.solvers.shuffles import evens, odds, zipped_high, zipped_low
 from ssdcore.runtime.arrays import Array
-from ssdcore.runtime.jit import inner_kernel, lean_kernel
-from ssdcore.runtime.lanes import LANES, load, store, where
+from ssdcore.runtime.jit import inner_kernel, lean_kernel, uint64
+from ssdcore.runtime.lanes import LANES, first_lanes, load, store, total, where
 
 KEPT, DROPPED = 0, 1
 ALONG, PIVOT, LEFT, RIGHT, _ACROSS_TIES, _COEFFICIENTS = 0, 2, 4, 5, 6, 8
@@ -25,6 +28,8 @@ ALONG, PIVOT, LEFT, RIGHT, _ACROSS_TIES, _COEFFICIENTS = 0, 2, 4, 5, 6, 8
 neighbours. Until a level is factored, `ALONG` holds the edges along the lines and `PIVOT` the ties along them."""
 SOURCE, SOLUTION, VECTORS = 0, 2, 4
 TINY = 1e-30
+_BLOCK = 2 * LANES
+"""The nodes in a row of the last level: those of the kept lines, then the others."""
 
 
 def suits(grid: Grid) -> bool:
@@ -95,17 +100,84 @@ def _factor(pool: Array, start: int, stop: int, width: int, which: int) -> None:
         store(pool, handed + n, edge * pivot * rest)
 
 
+@inner_kernel
+def _invert(block: Array, grounding: Array, column: Array) -> None:
+    """From the conductances between a row's nodes to the inverse of their matrix, by Gauss-Jordan elimination.
+
+    Each pivot is the sum of what its node is still joined to, so nothing is ever subtracted.
+    """
+    for p in range(_BLOCK):
+        low, high = load(block, p * _BLOCK), load(block, p * _BLOCK + LANES)
+        done_low, done_high = first_lanes(p + 1), first_lanes(p + 1 - LANES)
+        own = grounding[p] + total(where(done_low, 0.0, low) + where(done_high, 0.0, high))
+        inverse = np.float32(1.0 / own if own > TINY else 0.0)
+        is_low, is_high = done_low ^ first_lanes(p), done_high ^ first_lanes(p - LANES)
+        low, high, tied = where(is_low, 1.0, low), where(is_high, 1.0, high), grounding[p]
+        for half, part in enumerate((low * inverse, high * inverse)):
+            store(column, half * LANES, part)
+            store(grounding, half * LANES, load(grounding, half * LANES) + part * tied)
+            store(block, p * _BLOCK + half * LANES, part * 0.0)
+        for j in range(_BLOCK):
+            at, share = j * _BLOCK, column[uint64(j)]
+            store(block, at, where(is_low, 0.0, load(block, at)) + share * low)
+            store(block, at + LANES, where(is_high, 0.0, load(block, at + LANES)) + share * high)
+
+
+@inner_kernel
+def _eliminate(pool: Array, start: int, blocks: Array, scratch: Array) -> None:
+    """`blocks` gets the inverse of each row's matrix, with all the rows before it eliminated."""
+    row, grounding, column, handed, ties = pool.shape[1], scratch[0], scratch[1], scratch[2], scratch[3]
+    for i in range(len(blocks)):
+        block, n = blocks[i], start + i * LANES
+        for j in range(_BLOCK):
+            which, at = j // LANES, n + j % LANES
+            edge = pool[ALONG + which, at - LANES]
+            low, high = load(blocks[i - 1], j * _BLOCK) * edge, load(blocks[i - 1], j * _BLOCK + LANES) * edge
+            store(block, j * _BLOCK, low * load(pool, ALONG * row + n - LANES))
+            store(block, j * _BLOCK + LANES, high * load(pool, (ALONG + DROPPED) * row + n - LANES))
+            handed[j] = total(low * load(ties, 0) + high * load(ties, LANES))
+            handed[j] += pool[PIVOT + which, at] + pool[_ACROSS_TIES + which, at]
+            grounding[j] = handed[j] + pool[ALONG + which, at]
+        for j in range(_BLOCK):
+            ties[j] = handed[j]
+            if j + 1 < _BLOCK:  # the edge from the j-th line to the next
+                one, other = j // 2 + j % 2 * LANES, (j + 1) // 2 + (j + 1) % 2 * LANES
+                block[one, other] = block[other, one] = block[one, other] + pool[LEFT + j % 2, n + j // 2]
+        _invert(block, grounding, column)
+
+
 @lean_kernel
-def _set_up(pool: Array, levels: Array, rows: int, scratch: Array) -> None:
-    for level in range(len(levels)):
+def _set_up(pool: Array, levels: Array, blocks: Array, scratch: Array) -> None:
+    rows = len(blocks)
+    for level in range(len(levels) - 1):
         start, width = levels[level, 0], levels[level, 1]
-        if level + 1 < len(levels):
-            _coarsen(pool, start, start + rows * width, width, scratch)
-            for pair in range(_COEFFICIENTS // 2):
-                to = 2 * pair * pool.shape[1] + levels[level + 1, 0]
-                _split(scratch, pair * scratch.shape[1] + width, width, rows, pool, to, levels[level + 1, 1])
+        _coarsen(pool, start, start + rows * width, width, scratch)
+        for pair in range(_COEFFICIENTS // 2):
+            to = 2 * pair * pool.shape[1] + levels[level + 1, 0]
+            _split(scratch, pair * scratch.shape[1] + width, width, rows, pool, to, levels[level + 1, 1])
         for which in range(2):
             _factor(pool, start, start + rows * width, width, which)
+    _eliminate(pool, levels[-1, 0], blocks, scratch)
+
+
+@inner_kernel
+def _solve_blocks(pool: Array, blocks: Array, vectors: Array, start: int) -> None:
+    rows, row = len(blocks), pool.shape[1]
+    for turn in range(2 * rows - 1):
+        i, is_back = min(turn, 2 * rows - 2 - turn), turn >= rows
+        n, block = start + i * LANES, blocks[i]
+        edge, beside = (n, n + LANES) if is_back else (n - LANES, n - LANES)
+        low = load(vectors, SOLUTION * row + n) * (1.0 * is_back)
+        high = load(vectors, (SOLUTION + DROPPED) * row + n) * (1.0 * is_back)
+        for which in range(2):
+            for c in range(LANES):
+                inflow = pool[ALONG + which, uint64(edge + c)] * vectors[SOLUTION + which, uint64(beside + c)]
+                if not is_back:
+                    inflow += vectors[SOURCE + which, uint64(n + c)]
+                at = (which * LANES + c) * _BLOCK
+                low, high = low + inflow * load(block, at), high + inflow * load(block, at + LANES)
+        store(vectors, SOLUTION * row + n, low)
+        store(vectors, (SOLUTION + DROPPED) * row + n, high)
 
 
 @inner_kernel
@@ -156,15 +228,17 @@ def _correct(vectors: Array, start: int, width: int, rows: int, coarse: int, coa
 
 
 @inner_kernel
-def v_cycle(pool: Array, levels: Array, rows: int, vectors: Array) -> None:
+def v_cycle(pool: Array, levels: Array, blocks: Array, vectors: Array) -> None:
     """From the first level's `SOURCE` to its `SOLUTION`."""
-    last = len(levels) - 1
+    last, rows = len(levels) - 1, len(blocks)
     for turn in range(2 * last + 1):
         level, rises = min(turn, 2 * last - turn), turn > last
         start, width = levels[level, 0], levels[level, 1]
         if rises:
             _correct(vectors, start, width, rows, levels[level + 1, 0], levels[level + 1, 1])
-        for half in range(1 if level == last else 2):
+        if level == last:
+            _solve_blocks(pool, blocks, vectors, start)
+        for half in range(0 if level == last else 2):
             which = DROPPED - half if rises else half
             _solve_lines(pool, vectors, start, start + rows * width, width, which, half == 0 and not rises)
         if turn < last:
@@ -176,7 +250,10 @@ class PlaneMultigrid:
 
     def __init__(self, network: Network) -> None:
         self.rows, _, self.count = network.grid.shape
-        widths = [LANES * -(-self.count // (LANES << level + 1)) for level in range((self.count - 1).bit_length() + 1)]
+        widths = [
+            LANES * -(-self.count // (LANES << level + 1))
+            for level in range(((self.count - 1) // _BLOCK).bit_length() + 1)
+        ]
         ends = np.cumsum(widths) * (self.rows + 2)
         self.levels = np.column_stack([ends - np.multiply(widths, self.rows + 1), widths])
         """Where each starts in a pool's row, and its width."""
@@ -189,7 +266,8 @@ class PlaneMultigrid:
         which, at = self.places(network.ties.node)
         at += (np.where(network.ties.axis == 2, _ACROSS_TIES, PIVOT) + which) * self.pool.shape[1]
         np.add.at(self.pool.reshape(-1), at, network.ties.conductance.astype(np.float32))
-        _set_up(self.pool, self.levels, self.rows, aligned_zeros(6, self.finest))
+        self.blocks = aligned_zeros(self.rows, _BLOCK**2).reshape(self.rows, _BLOCK, _BLOCK)
+        _set_up(self.pool, self.levels, self.blocks, aligned_zeros(6, self.finest))
 
     def places(self, nodes: Array) -> tuple[Array, Array]:
         """The set of each node's line, and its place in a pool's row."""
