@@ -12,12 +12,22 @@ from ssdcore.fields.solvers.iteration import METHODS
 from ssdcore.model.detector import Detector
 from ssdcore.model.errors import ConfigWarning, Problem
 from ssdcore.runtime.monitor import Cancel, Progress, monitored, report, stage
+from ssdcore.runtime.threads import parallel_map
 
 
 def dimensions(detector: Detector) -> int:
     """How many axes the grid of a solve has."""
     scene = Scene(detector)
     return max(1, oriented(detector, scene, find_symmetry(scene))[1].dimensions)
+
+
+def _find_depletion(fields: Fields) -> None:
+    _ = fields.depletion_voltage
+
+
+def _find_capacitances(fields: Fields) -> None:
+    with monitored(lambda *_: None):  # its progress would run ahead of the other thread's
+        _ = fields.capacitance_matrix
 
 
 def solve(
@@ -45,7 +55,9 @@ def solve(
         with stage(0.3, 0.5):
             fields = Fields(setup, detector.bias if bias is None else bias)
         with stage(0.5, 0.6):
-            _ = fields.depletion_voltage
+            # A lone weighting potential is left to solve, and on a plane it would not keep two threads busy.
+            is_small = len(detector.contacts) == 2 and setup.diode.level.layout.symmetry.dimensions < 3
+            parallel_map(lambda job: job(fields), [_find_depletion, *([_find_capacitances] if is_small else [])])
         with stage(0.6, 0.9):
             _ = fields.capacitance_matrix
         with stage(0.9, 1.0):

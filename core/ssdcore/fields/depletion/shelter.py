@@ -80,7 +80,11 @@ def lie_in_the_body(diode: Diode, nodes: Array) -> bool:
     crystal, grid = np.flatnonzero(coarser.wedge.discretisation.in_crystal), coarser.wedge.grid
     share = np.zeros(grid.shape)
     share.flat[crystal] = _stays_inside(coarser, crystal)
-    return bool((diode.wedge.grid.resample(share, grid).take(nodes) > 0.9).all())
+    # Only the ticks of these nodes need values.
+    index = np.unravel_index(nodes, diode.wedge.grid.shape)
+    ticks, rows = zip(*(np.unique(each, return_inverse=True) for each in index), strict=True)
+    places = tuple(along[chosen] for along, chosen in zip(diode.wedge.grid.nodes, ticks, strict=True))
+    return bool((grid.interpolated(share, places)[rows] > 0.9).all())
 
 
 def _is_within(points: Array, others: Array, reach: float) -> Array:

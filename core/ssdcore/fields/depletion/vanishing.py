@@ -27,9 +27,9 @@ def _stencils(grid: Grid, nodes: Array) -> tuple[Array, list[Array], Array]:
         count, periodic = grid.shape[axis], grid.periodic[axis]
         around = index[:, None] + np.arange(-1, 2)
         indices.append(around % count if periodic else count - 1 - np.abs(count - 1 - np.abs(around)))
-        widths = np.pad(np.diff(grid.ticks[axis]), 1, "wrap" if periodic else "edge")
+        widths = np.diff(grid.ticks[axis])
         scale = np.maximum(grid.coordinates(nodes)[:, 0], 1e-9) if grid.cylindrical and axis == 1 else 1.0
-        a, b = widths[index] * scale, widths[index + 1] * scale
+        a, b = (widths.take(index + side, mode="wrap" if periodic else "clip") * scale for side in (-1, 0))
         first = np.column_stack([-b / a, b / a - a / b, a / b]) / (a + b)[:, None]
         second = 2 * np.column_stack([1 / a, -1 / a - 1 / b, 1 / b]) / (a + b)[:, None]
         weights.append(np.array([np.broadcast_to([0.0, 1.0, 0.0], first.shape), first, second]))

@@ -10,7 +10,6 @@ import numpy as np
 from ssdcore.fields.grid.scene import Part, Scene, to_grid
 from ssdcore.geometry.outline import bounds, rims
 from ssdcore.geometry.shapes import Placed, primitives
-from ssdcore.geometry.solid import Solid
 from ssdcore.model.detector import Contact, Detector, Passive
 from ssdcore.model.lithium import LithiumLayer
 from ssdcore.model.profiles import Profile
@@ -108,18 +107,23 @@ class Probe:
             samples.append(self.scene.clamped(np.concatenate([surface, beside])))
         return samples
 
-    def _covers(self, source: Solid, points: Array, target: Solid, moved: Array) -> bool:
-        return bool(target.contains(moved[source.contains(points, self.tolerance / 4)], self.tolerance).all())
+    @cached_property
+    def _on_own(self) -> list[Array]:
+        """Which of each part's samples lie on it."""
+        return [solid.contains(each, self.tolerance / 4) for solid, each in zip(self.solids, self.samples, strict=True)]
 
     def _image(self, index: int, move: Move) -> int | None:
-        solid, points = self.solids[index], self.samples[index]
+        solid, points, is_on = self.solids[index], self.samples[index], self._on_own[index]
         moved = move(points)
+        on, beside = moved[is_on], np.flatnonzero(~is_on)
         for other in (index, *range(len(self.solids))):
             target = self.solids[other]
-            if self.kinds[other] != self.kinds[index] or not self._covers(solid, points[:3], target, moved[:3]):
+            if self.kinds[other] != self.kinds[index] or not target.contains(on[:3], self.tolerance).all():
                 continue
-            if self._covers(solid, points, target, moved) and self._covers(target, moved, solid, points):
-                return other
+            if target.contains(on, self.tolerance).all():
+                entered = beside[target.contains(moved[beside], self.tolerance / 4)]
+                if solid.contains(points[entered], self.tolerance).all():
+                    return other
         return None
 
     def images(self, move: Move) -> list[int] | None:

@@ -123,13 +123,16 @@ class Grid:
 
     def resample(self, values: Array, source: "Grid") -> Array:
         """Values at the nodes of another grid of the same sector, interpolated to these."""
-        for axis in range(3):
-            if source.shape[axis] > 1:
-                position = np.interp(self.nodes[axis], source.ticks[axis], np.arange(len(source.ticks[axis])))
-                low = np.minimum(position.astype(int), len(source.ticks[axis]) - 2)
-                weight = (position - low).reshape([-1 if a == axis else 1 for a in range(3)])
-                below = values.take(low, axis)
-                values = below + weight * (values.take(low + 1, axis, mode="wrap") - below)
+        return source.interpolated(values, self.nodes)
+
+    def interpolated(self, values: Array, places: Ticks) -> Array:
+        """From the nodes to the grid that these coordinates along each axis span."""
+        for axis in (axis for axis in range(3) if self.shape[axis] > 1):
+            position = np.interp(places[axis], self.ticks[axis], np.arange(len(self.ticks[axis])))
+            low = np.minimum(position.astype(int), len(self.ticks[axis]) - 2)
+            weight = (position - low).reshape([-1 if a == axis else 1 for a in range(3)])
+            below = values.take(low, axis)
+            values = below + weight * (values.take(low + 1, axis, mode="wrap") - below)
         return np.ascontiguousarray(values, dtype=np.float64)
 
 
