@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ssdcore
-from ordinary_detectors import ROUND, SOLID, broken_properties, drawn, guard_ring, point_contact, quiet_solve
+from ordinary_detectors import ROUND, SOLID, broken_properties, drawn, guard_ring, point_contact, quiet_solve, true_coax
 from ssdcore.fields.grid import quality
 
 
@@ -21,6 +21,12 @@ def test_a_round_design_has_all_the_properties(kind):
 @pytest.mark.parametrize("kind", [*ROUND, *SOLID[:2], *SOLID[-2:]], ids=name_of)
 def test_more_designs_have_all_the_properties(kind):
     assert broken_properties(quiet_solve(drawn(kind, 2), quality="normal" if kind in ROUND else "draft")) == []
+
+
+@pytest.mark.parametrize("kind", [guard_ring, true_coax], ids=name_of)
+def test_a_last_layer_along_a_contact_is_not_taken_for_a_pocket(kind):
+    draft, normal = (quiet_solve(kind(np.random.default_rng(5)), quality=name) for name in ("draft", "normal"))
+    assert normal.depletion_voltage == pytest.approx(draft.depletion_voltage, rel=2e-4)
 
 
 @pytest.mark.parametrize("kind", [guard_ring, point_contact], ids=name_of)

@@ -72,4 +72,8 @@ def vanishing_size(diode: Diode, pits: Pits, polarity: int, base: Solution, slop
         )
     if wedge.grid.has_pole:
         is_valley &= nodes >= wedge.grid.size // wedge.grid.shape[0]
-    return float(np.where(is_valley & is_plain.all(axis=(1, 2, 3)), better, stops).max())
+    is_valley &= is_plain.all(axis=(1, 2, 3))
+    # In thin cells along a contact, the potential is level with it for a long way, and no valley's end can be seen.
+    gaps = wedge.layout.scene.detector.conductors.distance(wedge.grid.points(around[is_valley].ravel()))
+    is_valley[is_valley] = gaps.reshape(-1, 27).min(axis=1) > 1.001 * widths[is_valley][:, axes].max(axis=1)
+    return float(np.where(is_valley, better, stops).max())
