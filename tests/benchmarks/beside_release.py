@@ -1,9 +1,9 @@
 """Whole jobs, by an earlier checkout and by this one in turn: the first pulse, later ones, and clouds in a batch.
 
-python beside_release.py CHECKOUT [cold] [warm] [clouds]
+python beside_release.py CHECKOUT [cold] [warm] [clouds] [clouds10]
 
-`git worktree add CHECKOUT 277d2dd` gives the first release. The clouds need the folder `shared` beside this checkout.
-On a busy machine, go by the CPU time.
+`git worktree add CHECKOUT 277d2dd` gives the first release. The clouds need the folder `shared` beside this checkout;
+`clouds10` has each of their events ten times. On a busy machine, go by the CPU time.
 """
 
 import os
@@ -24,6 +24,11 @@ warnings.simplefilter("ignore")
 fields = ssdcore.solve(ssdcore.load(sys.argv[1] + "/ssd/public_ivc_config.yaml"))
 hits, options = sys.argv[1] + "/legend/single-invcoax-th228-geant4.csv", dict(diffusion=True, repulsion=True, seed=1)
 ssdcore.run_batch(fields, hits, "warm.lh5")
+lines = open(hits).read().splitlines()
+rows = [line.split(",", 1) for line in lines if not line.startswith("#")]
+copies = [f"{float(event) + 1e6 * copy:.0f},{rest}" for copy in range(int(sys.argv[2])) for event, rest in rows]
+with open(hits := "hits.csv", "w") as file:
+    print(*(line for line in lines if line.startswith("#")), *copies, sep="\\n", file=file)
 start = time.perf_counter(), time.process_time()
 summary = ssdcore.run_batch(fields, hits, "out.lh5", carriers=50, **options)
 print(time.perf_counter() - start[0], time.process_time() - start[1])
@@ -50,8 +55,9 @@ def cold(checkout):
 
 JOBS = {
     "cold": (1, cold),
-    "warm": (3, lambda checkout: run(checkout, PULSE)),
-    "clouds": (2, lambda checkout: run(checkout, ("-c", CLOUDS, str(TOP.parent / "shared/compat")))),
+    "warm": (5, lambda checkout: run(checkout, PULSE)),
+    "clouds": (3, lambda checkout: run(checkout, ("-c", CLOUDS, str(TOP.parent / "shared/compat"), "1"))),
+    "clouds10": (1, lambda checkout: run(checkout, ("-c", CLOUDS, str(TOP.parent / "shared/compat"), "10"))),
 }
 
 
@@ -60,7 +66,7 @@ def main(checkout, *names):
         rounds, job = JOBS[name]
         then, now = np.min([(job(checkout), job(TOP)) for _ in range(rounds)], axis=0)
         for clock, before, after in zip(("clock", "CPU"), then, now, strict=True):
-            print(f"{name:7}{clock:6}{before:8.2f} s then,{after:7.2f} s now: {before / after:.1f} times as fast")
+            print(f"{name:9}{clock:6}{before:8.2f} s then,{after:7.2f} s now: {before / after:.1f} times as fast")
 
 
 if __name__ == "__main__":

@@ -91,6 +91,8 @@ def main(*paths):
     print(f"siggen:            {siggen:9,.0f} pulses a second")
     print(f"ours, one thread:  {one:9,.0f}, {one / siggen:.0f} times as many")
     print(f"ours, two threads: {two:9,.0f}, {two / siggen:.0f} times as many, and {two / one:.2f} times one thread")
+    bare = max(timed(np.ones, (OUR_EVENTS, SAMPLES), np.float32)[0] for _ in range(ROUNDS))
+    print(f"filling the output: {bare:8,.0f}, on one thread, which is {100 * one / bare:.0f} % of our time")
     complete = np.all([np.abs(np.abs(pulse[:, -1]) - 1) < 0.01 for pulse in pulses], axis=0)
     our_half, their_half = (time_to_fraction(np.arange(SAMPLES), pulse[complete], 0.5) for pulse in pulses)
     low, middle, high = 100 * np.percentile(our_half / their_half - 1, [5, 50, 95])

@@ -82,10 +82,10 @@ def _whole_ids(event_ids: ArrayLike, count: int) -> Array:
 def _neighbours_together(points: Array, cylindrical: bool) -> Array:
     """An order in which events that share lanes take like paths, and find their tables in the processor's cache."""
     x, y, z = points.T
-    first = np.hypot(x, y) if cylindrical else x
+    first = np.sqrt(x * x + y * y) if cylindrical else x
     bands = math.sqrt(2.0 * len(z) / LANES)  # so that the events of one set of lanes lie in about a square
-    rows = np.floor((z - z.min(initial=math.inf)) * bands / (np.ptp(z) + 1e-9 if len(z) else 1.0))
-    return np.argsort(rows + (rows % 2 - 0.5) * first / (np.abs(first).max(initial=0.0) + 1.0))
+    rows = ((z - z.min(initial=math.inf)) * (bands / (np.ptp(z) + 1e-9 if len(z) else 1.0))).astype(int)
+    return np.argsort(rows + ((rows & 1) - 0.5) * first / (np.abs(first).max(initial=0.0) + 1.0))
 
 
 def simulate_many(

@@ -49,7 +49,7 @@ from ssdcore.transport.readings import READING, new_stretches
 ELECTRON_TIME, HOLE_TIME, UNCOLLECTED, FINAL_CHARGES = range(4)
 """The columns of an event's summary; the last is the first contact's final charge."""
 _MOST_KNOTS = 2**31 - 1
-_GROUP, _DIFFUSING_GROUP = 1024, 128
+_GROUP, _DIFFUSING_GROUP = 512, 128
 """The carriers of one sign that drift together, unless one event has more. Their knots should stay in the cache."""
 _UNTIL, _LOOKED_AT = range(2)
 """The columns of an event's clock."""

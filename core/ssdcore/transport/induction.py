@@ -107,12 +107,29 @@ def _draw(readings: Any, count: int, delay: float, per_dt: float, needed: int, l
         span, gain, rate = after.time - here.time, here.gain, 1.0 / (stop - start)
         lead, trail = span * here.slope, span * after.slope
         second, third = 3.0 * gain - 2.0 * lead - trail, lead + trail - 2.0 * gain
-        while first < last:
-            s = (counting + (first - start)) * rate
+        s = counting * rate + (first - start) * rate
+        while True:  # once even if no sample is due, which costs less than to ask
             store(line, first, level + s * (lead + s * (second + s * third)))
-            first += LANES
+            first, s = first + LANES, s + LANES * rate
+            if first >= last:
+                break
         level += gain
     return begin, last, level
+
+
+@inline_kernel
+def _add_drawn(drawn: Array, first: int, last: int, level: float, rest: float, stored: int, needed: int, line: Array) -> None:
+    """Adds 0, `drawn` from `first` to `last`, and then `level`, to a line that is `rest` after its `stored` samples."""
+    for sample in range(uint64(first), uint64(min(last, stored))):
+        line[sample] += drawn[sample]
+    for sample in range(uint64(last), uint64(stored)):
+        line[sample] += level
+    for sample in range(uint64(stored), uint64(first)):
+        line[sample] = rest
+    for sample in range(uint64(max(first, stored)), uint64(last)):
+        line[sample] = rest + drawn[sample]
+    for sample in range(uint64(max(last, stored)), uint64(needed)):
+        line[sample] = rest + level
 
 
 @inner_kernel
@@ -136,15 +153,10 @@ def add_induced_charge(
     latest = readings[count - 1].time + _DELAYS[-1] * readings[count - 1].blur
     needed = max(filled, int(min(latest * per_dt + 1.0, sums.shape[1])))
     for n in range(len(contacts)):
-        line = sums[n]
-        for sample in range(uint64(filled), uint64(needed)):
-            line[sample] = final_charges[n]
+        line, stored = sums[n], filled
         _gains(readings, space.potentials[n], count, size / copies, landing, 1.0 * (contacts[n] == carrier.conductor))
         for copy in range(copies):
             first, last, level = _draw(readings, count, _DELAYS[copy], per_dt, needed, drawn)
-            for sample in range(uint64(first), uint64(last)):
-                line[sample] += drawn[sample]
-            for sample in range(uint64(last), uint64(needed)):
-                line[sample] += level
-            final_charges[n] += level
+            _add_drawn(drawn, first, last, level, final_charges[n], stored, needed, line)
+            final_charges[n], stored = final_charges[n] + level, needed
     return needed

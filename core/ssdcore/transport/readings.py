@@ -103,14 +103,16 @@ def _shape_steps(here: Any, is_first: bool, settings: KernelSettings) -> None:
 
 
 @inline_kernel
-def _cut_step(here: Any, skipped: int, path: float, readings: Any) -> None:
+def _cut_step(here: Any, skipped: int, path: float, is_blurred: bool, readings: Any) -> None:
     """All lanes are written, needed or not: that costs less than a branch which the processor cannot foresee."""
     after, piece = here[1], skipped
     while True:
         s, block = (narrowed(load(COUNTING, 0)) + piece) * here.share, lanes_at(readings, piece - skipped)
         block.place = shifted(here.place, shifted(here.linear, shifted(here.square, here.cube, s), s), s)
         block.time, block.path = here.time + widened(s) * (after.time - here.time), path + s * here.distance
-        block.blur, block.charge, piece = here.blur + s * (after.blur - here.blur), here.charge, piece + LANES
+        block.charge, piece = here.charge, piece + LANES
+        if is_blurred:
+            block.blur = here.blur + s * (after.blur - here.blur)
         if after.charge != here.charge:
             block.charge = here.charge * (1 - lost_share(s * math.log(here.charge / after.charge)))
         if piece >= here.pieces:
@@ -131,7 +133,7 @@ def choose_readings(
         _shape_steps(stretches, count == 0, settings)
         for n in range(size):
             here, skipped = stretches[n], int(due < 1.0)
-            _cut_step(here, skipped, path, readings[count])
+            _cut_step(here, skipped, path, settings.broadens, readings[count])
             count, path = count + here.pieces - skipped, path + here.distance
             due = (due if here.pieces == skipped else 0.0) + here.urgency
     count -= due < 0.5 and count > 2  # two readings close together would only measure noise
