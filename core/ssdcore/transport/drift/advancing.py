@@ -60,7 +60,7 @@ def _read_alone(drift: Drift, carrier: Any, step: Any) -> None:
 def _probe(drift: Drift, block: Any, steps: Any, is_active: Lanes) -> None:
     """Reads the velocities `ahead` of the carriers."""
     medium, is_hard = drift.medium, ~steps.is_plain
-    if not medium.layer.sets_mobility:
+    if is_any(is_active & steps.is_plain):
         steps.probe = shifted(narrowed(between(drift.lookup.grid.origin, block.place)), steps.ahead, 1.0)
         neutral = 0.0 if medium.is_depleted else NEUTRAL_FIELD
         is_hard |= read_probes(
