@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 import ssdcore
-from ordinary_detectors import ROUND, SOLID, broken_properties, drawn, guard_ring, point_contact, quiet_solve, true_coax
+from ordinary_detectors import (
+    ROUND,
+    SOLID,
+    broken_properties,
+    drawn,
+    guard_ring,
+    implanted_diode,
+    point_contact,
+    quiet_solve,
+    true_coax,
+)
 from ssdcore.fields.grid import quality
 
 
@@ -27,6 +37,14 @@ def test_more_designs_have_all_the_properties(kind):
 def test_a_last_layer_along_a_contact_is_not_taken_for_a_pocket(kind):
     draft, normal = (quiet_solve(kind(np.random.default_rng(5)), quality=name) for name in ("draft", "normal"))
     assert normal.depletion_voltage == pytest.approx(draft.depletion_voltage, rel=2e-4)
+
+
+@pytest.mark.long
+def test_nor_is_a_last_layer_along_an_implant():
+    normal, fine = (
+        quiet_solve(implanted_diode(np.random.default_rng(11)), quality=name) for name in ("normal", "fine")
+    )
+    assert fine.depletion_voltage == pytest.approx(normal.depletion_voltage, rel=5e-3)
 
 
 @pytest.mark.parametrize("kind", [guard_ring, point_contact], ids=name_of)

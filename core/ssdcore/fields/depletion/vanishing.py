@@ -16,6 +16,8 @@ from ssdcore.runtime.arrays import Array
 
 _WINDOW = 0.1
 """Pits that go within this share of the last one's bias are looked at, and are corrected by no more."""
+_LEAST_TILT = 0.02
+"""The share of the bias's field that must run along a valley. Along a flat layer, both slopes are only rounding."""
 
 
 def _stencils(grid: Grid, nodes: Array) -> tuple[Array, list[Array], Array]:
@@ -72,7 +74,7 @@ def vanishing_size(diode: Diode, pits: Pits, polarity: int, base: Solution, slop
         )
     if wedge.grid.has_pole:
         is_valley &= nodes >= wedge.grid.size // wedge.grid.shape[0]
-    is_valley &= is_plain.all(axis=(1, 2, 3))
+    is_valley &= is_plain.all(axis=(1, 2, 3)) & (np.abs(g1[:, 0]) > _LEAST_TILT * np.linalg.norm(g1, axis=1))
     # In thin cells along a contact, the potential is level with it for a long way, and no valley's end can be seen.
     gaps = wedge.layout.scene.detector.conductors.distance(wedge.grid.points(around[is_valley].ravel()))
     is_valley[is_valley] = gaps.reshape(-1, 27).min(axis=1) > 1.001 * widths[is_valley][:, axes].max(axis=1)
