@@ -72,7 +72,11 @@ def beside_pyamg(network, source, exact, seconds):
     matrix, b = sparse.csr_matrix(merge.T @ matrix_of(network) @ merge), merge.T @ source.ravel()
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     residuals = []
-    theirs, x = timed(lambda: pyamg.ruge_stuben_solver(matrix).solve(b, tol=TOLERANCE, accel="cg", residuals=residuals))
+    # Without the second pass, which is not its default, it does not converge on these thin cells in 100 iterations.
+    splitting = "RS", {"second_pass": True}
+    theirs, x = timed(
+        lambda: pyamg.ruge_stuben_solver(matrix, CF=splitting).solve(b, tol=TOLERANCE, accel="cg", residuals=residuals)
+    )
 
     def accuracy(u):
         merged = merge.T @ u.ravel() / (merge.T @ np.ones(source.size))

@@ -118,7 +118,9 @@ def _draw(readings: Any, count: int, delay: float, per_dt: float, needed: int, l
 
 
 @inline_kernel
-def _add_drawn(drawn: Array, first: int, last: int, level: float, rest: float, stored: int, needed: int, line: Array) -> None:
+def _add_drawn(
+    drawn: Array, first: int, last: int, level: float, rest: float, stored: int, needed: int, line: Array
+) -> None:
     """Adds 0, `drawn` from `first` to `last`, and then `level`, to a line that is `rest` after its `stored` samples."""
     for sample in range(uint64(first), uint64(min(last, stored))):
         line[sample] += drawn[sample]
