@@ -116,6 +116,16 @@ def test_diffusion_fills_a_narrow_world_evenly(sides):
     assert ends[:, :2].std() == pytest.approx(0.1 / math.sqrt(12), rel=0.04)
 
 
+@pytest.mark.parametrize(("field", "free_axes"), [((100, 0, 0), [0, 1, 1]), ((100, 60, 0), [0, 0, 1])])
+def test_carriers_that_are_held_on_a_face_or_in_an_edge_diffuse_along_it_alone(field, free_axes):
+    start, options = [15, 15 * (field[1] > 0), 5], {"max_time": 160, "carriers": 2000, "cloud_size": 0, "seed": 1}
+    holes = simulate(in_field(slab(), field), [start], [1], diffusion=True, **options).holes
+    expected = 2 * MATERIALS["HPGe"].hole_diffusion * 160
+    variances = np.var([track.path[-1] for track in holes], axis=0)
+    assert variances / expected == pytest.approx(free_axes, rel=0.1, abs=1e-3)
+    assert max(len(track.time) for track in holes) < 100
+
+
 def test_a_diffusing_carrier_slides_in_few_steps():
     event = simulate(in_field(slab(), (100, 0, -100)), [[14.5, 0, 9]], [1], carriers=200, diffusion=True, seed=1)
     assert np.mean([track.time[-1] for track in event.holes]) == pytest.approx(9 / SPEED, rel=3e-3)
@@ -174,7 +184,7 @@ def test_a_diffusing_carrier_that_is_held_in_an_edge_takes_few_steps(solved_exam
     held = [track for track in event.electrons if track.fate == "timeout"]
     assert held
     for track in held:
-        assert len(track.time) < 5 * 3000
+        assert len(track.time) < 3000 / 4
         assert [np.hypot(*track.path[-1, :2]), track.path[-1, 2]] == pytest.approx([10, 0], abs=0.1)
 
 

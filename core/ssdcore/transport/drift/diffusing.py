@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ssdcore.geometry.queries import NOBODY, between, dot, shifted
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 from ssdcore.runtime.lanes import Lanes, as_floats, each, gather_four, low_bits, narrowed, root, where, widened
 from ssdcore.transport.drift.balls import centre_ball, is_clear, move_to
@@ -18,12 +18,14 @@ from ssdcore.transport.drift.medium import Medium
 from ssdcore.transport.drift.random_streams import next_bits
 from ssdcore.transport.drift.sliding import slide
 from ssdcore.transport.drift.stepping import SHORT_STEP
-from ssdcore.transport.drift.surfaces import CONDUCTOR, ZERO, reflect_kick, scaled
+from ssdcore.transport.drift.surfaces import CONDUCTOR, ZERO, length, project_inside, reflect_kick, scaled
 from ssdcore.transport.drift.virtual_volumes import scale_at_surface
 
 _BRIEF_STEP, _BRIEF_SHARE = 1.0, 2e-3
 """A step on a bare surface under this many ns, and this share of the carrier's age, gets no kick. A carrier that the
 field holds in an edge would otherwise be kicked off it, and fall back, a hundred times a ns."""
+_DEEPEST_PRESS = 8.0
+"""In lengths of the kick."""
 
 
 def _quantiles() -> Array:
@@ -43,6 +45,16 @@ def _normal(bits: Lanes) -> Lanes:
     return low + (high - low) * (as_floats(low_bits(bits) >> 10 & 2047) + 0.5) * (1 / 2048)
 
 
+@inline_kernel
+def _held_kick(crystal: Array, p: Vector, kick: Vector, normal: Vector, pressing: float) -> Vector:
+    """Where a kick along a surface ends. In an edge, the field's `pressing` move takes back what leads off that."""
+    along = shifted(kick, normal, -dot(kick, normal))
+    end, size = shifted(p, along, 1.0), length(along)
+    held = project_inside(crystal, shifted(end, normal, min(pressing, _DEEPEST_PRESS * size)), p)
+    is_near = dot(between(p, held), normal) < 0.05 * size and length(between(p, held)) < 1.01 * size
+    return held if is_near else end  # not over a ledge, nor across a gap
+
+
 @inner_kernel
 def _kick_alone(medium: Medium, carrier: Any, step: Any) -> bool:
     """Makes the kick that is the step's `move`. Returns whether it crossed a periodic side."""
@@ -53,7 +65,9 @@ def _kick_alone(medium: Medium, carrier: Any, step: Any) -> bool:
     if not (carrier.pressed or is_clear(carrier, kick)):
         centre_ball(surfaces, carrier)
     if carrier.pressed and pressure**2 * SHORT_STEP > 2.0 * step.diffusion:  # the field brings it back at once
-        _, fraction, end, carrier.conductor = slide(surfaces, p, shifted(q, normal, -dot(kick, normal)))
+        _, fraction, end, carrier.conductor = slide(
+            surfaces, p, _held_kick(surfaces.crystal, p, kick, normal, pressure * step.h)
+        )
         q = shifted(p, between(p, end), fraction)
     elif not is_clear(carrier, kick):
         q, carrier.conductor, wrapped = reflect_kick(surfaces, p, kick)
