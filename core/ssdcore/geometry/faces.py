@@ -89,8 +89,8 @@ def list_faces(code: Array) -> Array:
             at += CHILDREN
             continue
         node = program[at : int(program[at + END])]
-        xx, xy, xz, yx, yy, yz = node[MATRIX : MATRIX + 6]
-        faults = xz, yz, *node[OFFSET : OFFSET + 2], xx * yx + xy * yy, math.hypot(xx, xy) - math.hypot(yx, yy)
+        xx, xy, xz, yx, yy, yz, zx, zy = node[MATRIX : MATRIX + 8]
+        faults = xz, yz, zx, zy, *node[OFFSET : OFFSET + 2], xx * yx + xy * yy, math.hypot(xx, xy) - math.hypot(yx, yy)
         stretch = math.hypot(xx, xy) if max(map(abs, faults)) < 1e-11 else 0.0
         faces += [[at, stretch, *face] for face in _faces_of(node)]
         at += len(node)
@@ -135,7 +135,10 @@ def gap_to_face(code: Array, face: Array, block: Block) -> float:
     """No point of the block is nearer to the face than this, in mm."""
     at, stretch, form = int(face[_AT]), face[_STRETCH], face[_FORM]
     a, b, c, d = face[_NUMBERS], face[_NUMBERS + 1], face[_NUMBERS + 2], face[_NUMBERS + 3]
-    z = _span(code, at, block, 0.0, 0.0, 1.0)
+    low, high = code[at + MATRIX + 8] * block.third[0], code[at + MATRIX + 8] * block.third[1]
+    z = min(low, high) + code[at + OFFSET + 2], max(low, high) + code[at + OFFSET + 2]
+    if stretch == 0.0:
+        z = _span(code, at, block, 0.0, 0.0, 1.0)
     if form >= _BOX:
         # A convex body's faces are clear of a block that lies beyond one of them, or within all.
         outside, inside = _apart(z, -c, 2.0 * c), c - max(-z[0], z[1])
