@@ -8,7 +8,7 @@ stands at one record. `view[n]` is the record n places on, whose fields are floa
 import math
 import operator
 import zlib
-from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import numba
@@ -35,17 +35,19 @@ _UNIT = 4
 _WORD = ir.IntType(64)
 
 
-def _columns(record: np.dtype) -> Iterator[tuple[str, np.dtype, range]]:
+@cache
+def _columns(record: np.dtype) -> list[tuple[str, np.dtype, range]]:
     """Each field's name, the type of its elements, and the rows of the table at which they begin."""
-    row = 0
+    columns, row = [], 0
     for name in record.names or ():
         element, shape = record[name].base, record[name].shape
         height = max(1, element.itemsize // _UNIT)
-        yield name, element, range(row, row := row + height * math.prod(shape), height)
+        columns.append((name, element, range(row, row := row + height * math.prod(shape), height)))
+    return columns
 
 
 def _height(record: np.dtype) -> int:
-    return max(rows.stop for _, _, rows in _columns(record))
+    return _columns(record)[-1][2].stop
 
 
 def make_table(record: np.dtype, count: int) -> Array:

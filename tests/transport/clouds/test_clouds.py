@@ -46,19 +46,38 @@ def test_a_uniform_sphere_grows_as_the_closed_form_says():
         assert growth > 3
 
 
-@pytest.mark.parametrize(("energy", "duration"), [(1000, 45), (100, 10), (10, 45), (10, 0.5), (1, 1), (1, 5)])
-def test_a_small_cloud_grows_as_its_carriers_equations_of_motion_say(energy, duration):
-    options = {"max_time": duration, "carriers": 50, "cloud_size": 0.01, "seed": 1}
+@pytest.mark.parametrize(
+    ("energy", "size", "duration"),
+    [
+        *(
+            (energy, 0.01, duration)
+            for energy, duration in [(1000, 45), (100, 10), (10, 45), (10, 0.5), (1, 1), (1, 5)]
+        ),
+        *((energy, size, 10) for energy in (10, 1000) for size in (0.003, 0.001, 0)),
+    ],
+)
+def test_a_small_cloud_grows_as_its_carriers_equations_of_motion_say(energy, size, duration):
+    options = {"max_time": duration, "carriers": 50, "cloud_size": size, "seed": 1}
     holes = simulate(FIELDS, [CENTRE], [energy], repulsion=True, **options).holes
     strength = MU_H * energy / 50 / GERMANIUM.pair_energy * e / (4 * math.pi * epsilon_0 * 16) * 1000
 
     def velocities(_, places):
         apart = places.reshape(-1, 1, 3) - places.reshape(-1, 3)
-        return strength * (apart / (np.linalg.norm(apart, axis=2, keepdims=True) ** 3 + 1e-30)).sum(axis=1).ravel()
+        return strength * (apart / (np.linalg.norm(apart, axis=2, keepdims=True) ** 3 + 1e-40)).sum(axis=1).ravel()
 
     starts = np.array([track.path[0] for track in holes]) - CENTRE
     exact = solve_ivp(velocities, (0, duration), starts.ravel(), rtol=1e-6, atol=1e-9).y[:, -1].reshape(-1, 3)
     assert math.sqrt(ends(holes).var(axis=0).sum() / exact.var(axis=0).sum()) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("birth", [0.001, 0.01, 0.015, 0.0195, 0.019999, 0.05, 3])
+def test_a_tiny_cloud_grows_alike_whenever_it_is_born_in_anothers_round(birth):
+    def radius(times):
+        points, options = [CENTRE, CENTRE + np.array([10, 0, 0])], {"carriers": 50, "cloud_size": 0.001, "seed": 1}
+        event = simulate(FIELDS, points, 300, max_time=times[0] + 10, times=times, repulsion=True, **options)
+        return math.sqrt(ends(event.holes[:50]).var(axis=0).sum())
+
+    assert radius([birth, 0]) == pytest.approx(radius([0, 0]), rel=0.01)
 
 
 @pytest.mark.parametrize("carriers", [1, 20])

@@ -24,6 +24,8 @@ _FIRST_ROUND, _SHORTEST_ROUND, _LONGEST_ROUND = 0.2, 0.02, 32.0
 _SLOWING = 0.65
 """Carriers are sent ahead at the last round's velocities, but a cloud's growth has slowed since: its radius goes as the
 cube root of its age. With this allowance, the radius comes out within 1 % of the exact one."""
+_GAUSSIAN_AGE = 0.75
+"""A Gaussian cloud grows in one round as a ball of this share of `_age_at_birth` does."""
 _CORE = 0.5
 """A core this soft keeps a close pair from flying farther in one round than it really would."""
 _OPENING = 3.0
@@ -54,11 +56,28 @@ def _round_end(settings: KernelSettings, mobility: float, carriers: Any, count: 
 
 
 @inline_kernel
+def _lead_and_weakening(at_birth: float, elapsed: float, span: float) -> tuple[float, float]:
+    """The time by which a cloud's carriers are sent ahead, and a factor on its charge.
+
+    A tiny cloud outgrows its own field within the shortest round. That field is then weakened, so that the round gives
+    the growth of a charged ball.
+    """
+    if 0.0 < _FIRST_ROUND * at_birth < min(span, _SHORTEST_ROUND) and 4.0 * elapsed < span:
+        growth = span / (_GAUSSIAN_AGE * at_birth + elapsed)
+        return 0.0, 3.0 * ((1.0 + growth) ** (1.0 / 3.0) - 1.0) / growth
+    return 0.5 * span / (1.0 + _SLOWING * span / (max(at_birth, _SHORTEST_ROUND) + elapsed)), 1.0
+
+
+@inline_kernel
 def _describe(settings: KernelSettings, mobility: float, members: Any, now: float, span: float, cloud: Any) -> None:
     """Sets where a cloud's members are in the middle of the `span` for which they act, from their centre of charge."""
-    size, anchor, coulomb = settings.carriers, members.place, settings.coulomb * members.energy * (span > 0.0)
-    age = max(_age_at_birth(settings, mobility, members), _SHORTEST_ROUND) + max(now - members.birth, 0.0)
-    lead = 0.5 * span / (1.0 + _SLOWING * span / age)
+    at_birth, elapsed = _age_at_birth(settings, mobility, members), max(now - members.birth, 0.0)
+    lead, weakening = _lead_and_weakening(at_birth, elapsed, span)
+    size, anchor, coulomb = (
+        settings.carriers,
+        members.place,
+        weakening * settings.coulomb * members.energy * (span > 0.0),
+    )
     moment, push, squared, cloud.is_moving = ZERO, 0.0, 0.0, False
     for start in range(0, size, LANES):
         block, is_own = lanes_at(members, start), first_lanes(size - start)
