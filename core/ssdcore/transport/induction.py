@@ -55,7 +55,7 @@ def read_weighting_potentials(
         mean = (block.charge + after.charge + 4 * root(block.charge * after.charge)) * (1 / 6)
         block.mean_charge, cells = (
             where(block.charge == after.charge, block.charge, mean),
-            locate_lanes(grid, block.place),
+            locate_lanes(grid, block.place, first_lanes(count - start)),
         )
         for n in range(len(contacts)):
             store(potentials, n * potentials.shape[1] + start, weighting_lanes(tables, grid, cells, contacts[n]))

@@ -16,7 +16,7 @@ import ssdcore
 from ssdcore.geometry import Placement, place
 from ssdcore.model import Axis, Linear, World
 from ssdcore.runtime.jit import lean_kernel
-from ssdcore.runtime.lanes import LANES, load, store, where
+from ssdcore.runtime.lanes import LANES, first_lanes, load, store, where
 from ssdcore.transport import drift_velocity
 from ssdcore.transport.drift.medium import using_medium
 from ssdcore.transport.drift.records import new_steps
@@ -39,8 +39,10 @@ def read(tables, lookup, mobilities, species, contact, points, results):
     """`points` is (3, LANES). The results are the velocity, whether it is unsure, and the weighting potential."""
     steps = new_steps()
     steps.probe = load(points, 0), load(points, LANES), load(points, 2 * LANES)
-    is_buried = read_probes(tables, lookup, mobilities, species, 0.0, steps.ahead, steps)
-    potential = weighting_lanes(tables, lookup.grid, locate_lanes(lookup.grid, steps.probe), contact)
+    is_buried = read_probes(tables, lookup, mobilities, species, 0.0, steps.ahead, steps, first_lanes(LANES))
+    potential = weighting_lanes(
+        tables, lookup.grid, locate_lanes(lookup.grid, steps.probe, first_lanes(LANES)), contact
+    )
     x, y, z = steps.probed_velocity
     for row, lanes in enumerate((x, y, z, where(is_buried, 1, 0), potential)):
         store(results, row * LANES, lanes)

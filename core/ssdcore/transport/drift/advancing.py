@@ -64,7 +64,7 @@ def _probe(drift: Drift, block: Any, steps: Any, is_active: Lanes) -> None:
         steps.probe = shifted(narrowed(between(drift.lookup.grid.origin, block.place)), steps.ahead, 1.0)
         neutral = 0.0 if medium.is_depleted else NEUTRAL_FIELD
         is_hard |= read_probes(
-            drift.tables, drift.lookup, medium.mobilities, drift.species, neutral, block.cloud_field, steps
+            drift.tables, drift.lookup, medium.mobilities, drift.species, neutral, block.cloud_field, steps, is_active
         )
     for n in each(is_active & is_hard):
         _read_alone(drift, block[n], steps[n])

@@ -26,6 +26,8 @@ from ssdcore.runtime.lanes import (
 )
 
 _BINS = 2048
+_MARGIN = 0.01
+"""The bins reach this far beyond the crystal. From the first, the search goes through all the cells that lie before."""
 _START, _PER_UNIT, _LAST, _VARIES = range(4)
 """The columns of `LaneGrid.axes`."""
 _EIGHTH = math.tan(math.pi / 8)
@@ -65,6 +67,7 @@ class Cells(NamedTuple):
 def make_lane_grid(locator: Locator) -> LaneGrid:
     starts, spans = locator.binning[:, 0], locator.bins.shape[1] / locator.binning[:, 1]
     shifts = np.zeros(3) if locator.is_moved else (starts + spans / 2) * [*[not locator.cylindrical] * 2, True]
+    starts, spans = starts - _MARGIN * spans, (1 + 2 * _MARGIN) * spans
     longest = locator.ticks.shape[1]
     rows, bends = np.zeros((3, _BINS + longest, 4), np.float32), np.zeros((3, longest, 4), np.float32)
     for axis, count in enumerate(locator.cells):
@@ -138,8 +141,8 @@ def along_rows(axes: Array, x: Lanes, y: Lanes, z: Lanes) -> tuple[Lanes, Lanes,
 
 
 @inline_kernel
-def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes]) -> Cells:
-    """`points` count from `grid.origin`."""
+def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes], is_wanted: Lanes) -> Cells:
+    """`points` count from `grid.origin`. One that is not wanted gets some cell near it, and delays no other."""
     x, y, z = points
     zero = at_most(magnitude(x), 0)
     signs = zero + 1, zero + 1, zero + 1
@@ -157,7 +160,7 @@ def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes]) -> Cells:
     while True:  # both axes in one loop, so that their look-ups overlap in time
         (i, u, per_first), is_beyond, row = _look_up(grid, 0, first, row)
         (k, w, per_third), is_above, third_row = _look_up(grid, 2, z, third_row)
-        if not is_any(is_beyond | is_above):
+        if not is_any(is_wanted & (is_beyond | is_above)):
             break
     j, v, per_second = truncated(zero), zero, zero
     if grid.axes[1, _VARIES]:
@@ -168,7 +171,7 @@ def locate_lanes(grid: LaneGrid, points: tuple[Lanes, Lanes, Lanes]) -> Cells:
         row = _bins(grid, 1, second)
         while True:
             (j, v, per_second), is_beyond, row = _look_up(grid, 1, second, row)
-            if not is_any(is_beyond):
+            if not is_any(is_wanted & is_beyond):
                 break
         if grid.cylindrical:
             per_second = per_second / (first + (1 - u) / per_first)

@@ -111,13 +111,20 @@ def _over_valleys(mobilities: Mobilities, rows: Array, x: Lanes, y: Lanes, z: La
 
 @inline_kernel
 def read_probes(
-    tables: Tables, lookup: Any, mobilities: Mobilities, species: int, neutral: float, cloud_field: Vectors, steps: Any
+    tables: Tables,
+    lookup: Any,
+    mobilities: Mobilities,
+    species: int,
+    neutral: float,
+    cloud_field: Vectors,
+    steps: Any,
+    is_wanted: Lanes,
 ) -> Lanes:
     """Fills what the steps have `probed`. A detector's field below `neutral` screens a cloud's.
 
     Returns the lanes in whose cell a contact hides a corner. There only the scalar code gives the field.
     """
-    cells, rows = locate_lanes(lookup.grid, steps.probe), lookup.velocity_rows
+    cells, rows = locate_lanes(lookup.grid, steps.probe, is_wanted), lookup.velocity_rows
     field, buried = _field(tables, lookup.grid, cells)
     a, b, c = cells.inverse_widths
     finest, middle = at_least(at_least(a, b), c), at_least(at_most(a, b), at_most(at_least(a, b), c))
