@@ -90,6 +90,10 @@ class Obstacle:
     def _all_charge(self) -> Array:
         return self.charge + self.fixed_charge
 
+    @cached_property
+    def _size(self) -> Array:
+        return np.abs(self.charge)
+
     def _floods(self, solution: Solution) -> Floods:
         floods = {}
         for kind in self._kinds:
@@ -101,15 +105,16 @@ class Obstacle:
 
     def _level_parts(self, u: Array, held: Array, potentials: Array, slack: float) -> Parts:
         """Gives each connected part one potential in `u`: that of most of its nodes, or of a contact it drains into."""
-        (labels, count), nodes = connected_parts(self.links, held), np.flatnonzero(held)
+        (labels, count), nodes = connected_parts(self.links, held), np.flatnonzero(held != 0)
         kinds, outlet = np.zeros(count), np.full(count + 1, np.inf)
-        kinds[labels[nodes]] = held.take(nodes)
-        sizes, heights = np.bincount(labels[nodes], minlength=count), held.take(nodes) * u.take(nodes)
-        median = heights[np.lexsort((heights, labels[nodes]))[np.cumsum(sizes) - (sizes + 1) // 2]]
+        own, signs = labels.take(nodes), held.take(nodes)
+        kinds[own], sizes, heights = signs, np.bincount(own, minlength=count), signs * u.take(nodes)
+        in_order = np.sort(heights) if count == 1 else heights[np.lexsort((heights, own))]
+        median = in_order[np.cumsum(sizes) - (sizes + 1) // 2]
         touching = self.outlets.node
         np.minimum.at(outlet, labels[touching], held.take(touching) * potentials[self.outlets.conductor])
         floats = outlet[:-1] > median + slack
-        u.flat[nodes] = (kinds * np.where(floats, median, outlet[:-1]))[labels[nodes]]
+        u.reshape(-1)[nodes] = (kinds * np.where(floats, median, outlet[:-1])).take(own)
         return Parts(labels, nodes, kinds, floats)
 
     def _mobile(self, solution: Solution, held: Array) -> Array:
@@ -129,7 +134,7 @@ class Obstacle:
 
     def _faults(self, settled: Settled, floods: Floods, leeway: float, slack: float) -> _Faults:
         u, held, mobile = settled.solution.values, settled.held, settled.mobile
-        stiffness, size = self.network.diagonal.ravel(), np.abs(self.charge).ravel()
+        stiffness, size = self.network.diagonal.ravel(), self._size.ravel()
         lacking = np.flatnonzero(mobile.ravel() < -leeway * size)
         lacking = lacking[-mobile.take(lacking) > 0.1 * slack * stiffness[lacking]]
         sunken, bounds = [np.empty(0, dtype=np.int64)], [np.empty(0)]
@@ -149,7 +154,7 @@ class Obstacle:
 
     def _close_slits(self, u: Array, held: Array, floods: Floods, slack: float) -> bool:
         """Pins rows of cells that are too thin to sink noticeably, where they cut into a neutral region."""
-        is_thin = np.abs(self.charge) < _THIN * slack * self.network.diagonal
+        is_thin = self._size < _THIN * slack * self.network.diagonal
         wet, nodes = held.copy(), np.flatnonzero(is_thin & (held == 0))
         for kind, (fill, _) in floods.items():
             depth = fill[nodes] - kind * u.take(nodes)

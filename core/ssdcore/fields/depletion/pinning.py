@@ -48,7 +48,7 @@ class PinnedSystem:
         to_ground = np.bincount(self._lost.conductor, self._lost.conductance, network.conductors)
         direct[ground] += to_ground
         direct[:, ground] += to_ground
-        owner.flat[nodes] = ground
+        owner.reshape(-1)[nodes] = ground
         ties = joined([network.ties.picked(~gone), Ties(self._free, axis, np.full(len(axis), ground), self._strength)])
         self._system = System(replace(network, conductance=conductance, owner=owner, ties=ties, direct=direct), method)
 
@@ -61,5 +61,5 @@ class PinnedSystem:
         solution = self._system.solve_to(
             tolerance, potentials, source if charge is None else source + charge, start, induced
         )
-        solution.values.flat[self.nodes] = start.take(self.nodes)
+        solution.values.reshape(-1)[self.nodes] = start.take(self.nodes)
         return solution

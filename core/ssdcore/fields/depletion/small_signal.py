@@ -126,11 +126,11 @@ def small_signal_network(diode: Diode, state: State, wedge: Wedge) -> tuple[Netw
     conductor[touched > 1] = NOBODY
     conductor[floats] = added = network.conductors + np.arange(len(floats))
     owner = np.full(held.shape, NOBODY, dtype=np.int32)
-    owner.flat[neutral] = conductor[regions.labels[neutral]]
+    owner.reshape(-1)[neutral] = conductor[regions.labels[neutral]]
 
     least = np.where(touched == 0, _SHORTED_POCKET, _SHORTED)[regions.labels[neutral]]
     length = fraction.copy()
-    length.flat[neutral] = least
+    length.reshape(-1)[neutral] = least
     conductance = network.conductance.copy()
     for axis in (axis for axis in range(3) if held.shape[axis] > 1):
         below, above = length / 2, length / 2

@@ -88,7 +88,7 @@ class Network:
         source = self._on_nodes(self.ties.conductance * potentials[self.ties.conductor])
         if charge is not None:
             source += charge
-            source.flat[self.held] = 0.0
+            source.reshape(-1)[self.held] = 0.0
         return source
 
     def charges(self, values: Array, potentials: Array) -> Array:

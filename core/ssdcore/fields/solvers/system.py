@@ -52,8 +52,12 @@ class System:
     def _solve(self, potentials: Array, charge: Array | None, guess: Array | None, volts: float) -> Solution:
         network = self.network
         source = network.source(potentials, charge)
-        u = np.zeros(network.grid.shape) if guess is None else network.grid.share_pole(np.array(guess, dtype=float))
-        u.put(network.held, 0.0)
+        u = (
+            np.zeros(network.grid.shape)
+            if guess is None
+            else network.grid.share_pole(np.array(guess, dtype=float, order="C"))
+        )
+        u.reshape(-1)[network.held] = 0.0
         if source.any():
             shape = network.grid.upright.shape
             self.solver.solve(source.reshape(shape), u.reshape(shape), volts)
@@ -63,8 +67,8 @@ class System:
         return self.completed(u, potentials)
 
     def completed(self, values: Array, potentials: Array) -> Solution:
-        """Fills in the nodes that are part of a conductor."""
-        values.put(self.network.held, potentials[self.network.owner.take(self.network.held)])
+        """Fills in the nodes that are part of a conductor. `values` must be contiguous."""
+        values.reshape(-1)[self.network.held] = potentials.take(self.network.owner.take(self.network.held))
         return Solution(values, potentials)
 
     def solve_to(
