@@ -171,6 +171,13 @@ def _stored_library() -> type:
     return Stored
 
 
+def _unpacked(generator: Any, state: Any) -> Any:
+    try:
+        return _stored_library()(generator, state)
+    except (AttributeError, TypeError, ValueError):  # a later numba stores it in another form
+        return type(generator).unserialize_library(generator, state)
+
+
 def load_without_the_compiler(compiled: Any, on_miss: Callable[[], None]) -> None:
     """A cached kernel needs only numba's memory manager. If it is not in the cache, compiling imports the rest."""
     store = compiled._cache
@@ -178,7 +185,7 @@ def load_without_the_compiler(compiled: Any, on_miss: Callable[[], None]) -> Non
     def load_overload(signature: Any, context: Any) -> Any:
         numba.core.runtime.rtsys.initialize(context)
         generator = context.codegen()  # under numba's compiler lock, so no other code sees the change
-        generator.unserialize_library = partial(_stored_library(), generator)
+        generator.unserialize_library = partial(_unpacked, generator)
         try:
             with store._guard_against_spurious_io_errors():
                 if (loaded := store._load_overload(signature, context)) is not None:
@@ -190,3 +197,18 @@ def load_without_the_compiler(compiled: Any, on_miss: Callable[[], None]) -> Non
     if hasattr(store, "_load_overload") and hasattr(store, "_guard_against_spurious_io_errors"):
         store.load_overload = load_overload
         compiled._compilation_chain_init_hook = lambda: None
+
+
+def with_fixed_types(kernel: Any) -> Callable[..., Any]:
+    """For a series of calls whose arguments have the same types. Only the first call looks at those, which is slow."""
+    entries: list[Callable[..., Any]] = []
+
+    def call(*arguments: Any) -> Any:
+        if entries:
+            return entries[0](*arguments)
+        result = kernel(*arguments)
+        if len(kernel.overloads) == 1:
+            entries.extend(compiled.entry_point for compiled in kernel.overloads.values())
+        return result
+
+    return call

@@ -5,7 +5,6 @@ for, and then its tracks are turned into signals. Each of these is a kernel, and
 """
 
 import math
-from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from ssdcore.runtime.memory import available_memory
 from ssdcore.runtime.monitor import checkpoint, raising_flag
 from ssdcore.runtime.references import by_reference
 from ssdcore.runtime.second_core import is_drift_compiling_elsewhere, wait_for_drift
+from ssdcore.runtime.shortcuts import with_fixed_types
 from ssdcore.transport.clouds.broadening import MATRICES, propagate_covariance
 from ssdcore.transport.clouds.carriers import release_carriers
 from ssdcore.transport.clouds.escape import SHARE, TIME, add_escaping
@@ -284,21 +284,6 @@ def _enlarged(space: Workspace) -> Workspace:
     )
 
 
-def _with_fixed_types(kernel: Any) -> Callable[..., Any]:
-    """For calls whose arguments all have the same types. numba takes longer to find those than a small group takes."""
-    entries: list[Callable[..., Any]] = []
-
-    def call(*arguments: Any) -> Any:
-        if entries:
-            return entries[0](*arguments)
-        result = kernel(*arguments)
-        if len(kernel.overloads) == 1:
-            entries.extend(compiled.entry_point for compiled in dict.values(kernel.overloads))
-        return result
-
-    return call
-
-
 def run_events(
     medium: Medium,
     tables: Tables,
@@ -315,7 +300,7 @@ def run_events(
     if is_drift_compiling_elsewhere():
         _induce(tables, lookup.grid, settings, events, order[:0], ends, space)  # compiles this meanwhile
     wait_for_drift()
-    drift, induce = _with_fixed_types(_drift), _with_fixed_types(_induce)
+    drift, induce = with_fixed_types(_drift), with_fixed_types(_induce)
     with raising_flag(space.cancelled) if settings.diffuses or settings.carriers > 1 else nullcontext():
         while turn < len(order):
             checkpoint()

@@ -133,7 +133,8 @@ def choose_readings(
         _shape_steps(stretches, count == 0, settings)
         for n in range(size):
             here, skipped = stretches[n], int(due < 1.0)
-            _cut_step(here, skipped, path, settings.broadens, readings[count])
+            if here.pieces > skipped:
+                _cut_step(here, skipped, path, settings.broadens, readings[count])
             count, path = count + here.pieces - skipped, path + here.distance
             due = (due if here.pieces == skipped else 0.0) + here.urgency
     count -= due < 0.5 and count > 2  # two readings close together would only measure noise
