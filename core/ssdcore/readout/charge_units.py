@@ -1,6 +1,9 @@
 """Signals as charge, where they are otherwise the energy that would make it."""
 
-from ssdcore.model.detector import Detector
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:  # the commands' help must not wait for numba
+    from ssdcore.model.detector import Detector
 
 _ELEMENTARY_CHARGE = 1.602176634e-4
 """fC"""
@@ -14,7 +17,7 @@ def signal_unit(unit: str) -> str:
     return _UNITS[unit.casefold()]
 
 
-def femtocoulombs_per_kev(detector: Detector) -> float:
+def femtocoulombs_per_kev(detector: "Detector") -> float:
     """The factor from keV to fC in this crystal, and so from keV/ns to µA."""
     material = detector.semiconductor.material
     if not material.pair_energy:
