@@ -9,7 +9,6 @@ import typer
 
 import ssdcore
 from ssdcore.cli.options import check_output
-from ssdcore.formats.parsing.number_lists import numbers_in as numbers_in  # a released path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

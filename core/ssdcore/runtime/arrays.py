@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Vector = tuple[float, float, float]
+CACHE_LINE = 64
+"""bytes"""
 
 
 def as_points(points: ArrayLike) -> Array:
@@ -20,6 +22,13 @@ def as_points(points: ArrayLike) -> Array:
         bad = array[~np.isfinite(array).all(axis=1)][0]
         raise ValueError(f"The point {bad.tolist()} is not finite.")
     return array
+
+
+def aligned_zeros(rows: int, length: int, kind: type = np.float32) -> Array:
+    """Starting on a line of the processor's cache, so that no lanes straddle two. `kind` has four bytes or more."""
+    spare: Array = np.zeros(rows * length + CACHE_LINE // 4, dtype=kind)
+    first = -spare.__array_interface__["data"][0] % CACHE_LINE // spare.itemsize
+    return spare[first : first + rows * length].reshape(rows, length)
 
 
 def read_only(array: Array) -> Array:

@@ -27,7 +27,7 @@ from numba.extending import (
     type_callable,
 )
 
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import CACHE_LINE, Array, aligned_zeros
 from ssdcore.runtime.lanes import LANES, LanesType, spread
 
 _UNIT = 4
@@ -52,9 +52,7 @@ def _height(record: np.dtype) -> int:
 
 def make_table(record: np.dtype, count: int) -> Array:
     """Zeros for so many records, and for lanes that start at the last. No two rows compete for a line of the cache."""
-    length = LANES * ((count // LANES + 2) | 1)
-    memory = np.zeros(_height(record) * length + LANES, np.uint32)
-    return memory[-memory.ctypes.data % 64 // _UNIT :][: len(memory) - LANES].reshape(-1, length)
+    return aligned_zeros(_height(record), LANES * ((count // LANES + 2) | 1), np.uint32)
 
 
 def as_records(record: np.dtype, table: Array, first: int, stop: int) -> Array:
@@ -181,7 +179,7 @@ def on_the_stack(record: np.dtype, count: int = LANES) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = cgutils.alloca_once(builder, ir.IntType(8), size)
-        data.align = 64
+        data.align = CACHE_LINE
         cgutils.memset(builder, data, _WORD(size), 0)
         return _first(context, builder, kind, data, _WORD(count))
 

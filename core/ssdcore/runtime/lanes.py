@@ -18,6 +18,8 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from ssdcore.runtime.arrays import CACHE_LINE
+
 LANES = 16
 Lanes = Any
 
@@ -26,7 +28,6 @@ _ELEMENTS = {"float32": ir.FloatType(), "float64": ir.DoubleType(), "int32": _IN
 _ELEMENTS["uint64"] = ir.IntType(64)
 _TUPLE: Any = numba.types.BaseTuple
 _PLAIN = numba.types.Number, numba.types.Boolean
-_CACHE_LINE = 64
 _FUSE = ("contract",)
 """The only licence that these sums get. numba would otherwise allow approximate division."""
 
@@ -159,7 +160,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         size = context.get_abi_sizeof(context.get_data_type(array.dtype))
-        for offset in *range(0, size, _CACHE_LINE), size - 1:
+        for offset in *range(0, size, CACHE_LINE), size - 1:
             builder.call(hint, [builder.gep(first, [_INDEX(offset)]), _INDEX(0), _INDEX(3), _INDEX(1)])
 
     return numba.void(array, numba.int64), generate

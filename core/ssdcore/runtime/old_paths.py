@@ -238,6 +238,7 @@ RENAMED: dict[str, str] = {
     "ssdcore.studies.cv_fit.DEFAULT_PARAMETERS": "ssdcore.studies.design.cv_fit.DEFAULT_FIT_PARAMETERS",
     "ssdcore.studies.drift_time_map.drift_time_map": "ssdcore.studies.maps.drift_time_map.build_drift_time_map",
     # the rest of the engine
+    "ssdcore.cli.studies.numbers_in": "ssdcore.formats.parsing.number_lists.numbers_in",
     "ssdcore.model.virtual_volumes.with_function": "ssdcore.model.detector.with_function",
     # the window
     "ssdgui.documents.Document": "ssdgui.document.texts.Text",

@@ -16,6 +16,8 @@ from ssdcore.runtime.arrays import Array, Vector
 from ssdcore.runtime.jit import inline_kernel, inner_kernel
 
 _BINS = 4096
+_MARGIN = 0.01
+"""The bins reach this far beyond the busy range. From the first, a search goes through all the cells before it."""
 NO_IMPLANTS = np.zeros((0, 0, 0), dtype=np.int8)
 
 
@@ -72,7 +74,7 @@ class Cell(NamedTuple):
 
 def make_locator(ticks: tuple[Array, ...], cylindrical: bool, busy: Array, frame: Frame = OWN_FRAME) -> Locator:
     """`busy` is (3, 2): the range on each axis in which look-ups should be fastest."""
-    longest = max(map(len, ticks))
+    longest, busy = max(map(len, ticks)), busy + _MARGIN * np.diff(busy) * [-1, 1]
     padded, inverse = np.full((3, longest), np.inf), np.zeros((3, longest))
     bins, binning = np.zeros((3, _BINS), dtype=np.int32), np.zeros((3, 2))
     for axis, values in enumerate(ticks):

@@ -23,8 +23,7 @@ from ssdcore.fields.solvers.box_levels import (
 )
 from ssdcore.fields.solvers.box_multigrid import WORK_ROWS, run_turns
 from ssdcore.fields.solvers.plane_iteration import UNSETTLED
-from ssdcore.fields.solvers.plane_multigrid import aligned_zeros
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, aligned_zeros
 from ssdcore.runtime.jit import inline_kernel, lean_kernel, uint64
 from ssdcore.runtime.lanes import LANES, load, magnitude, narrowed, store, total, where, widened
 from ssdcore.runtime.monitor import checkpoint

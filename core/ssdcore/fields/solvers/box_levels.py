@@ -13,9 +13,9 @@ import numpy as np
 from ssdcore.fields.discretisation.network import Network
 from ssdcore.fields.grid.tensor_grid import Grid
 from ssdcore.fields.solvers.hierarchy import kept_ticks
-from ssdcore.fields.solvers.plane_multigrid import TINY, aligned_zeros
+from ssdcore.fields.solvers.plane_multigrid import TINY
 from ssdcore.fields.solvers.shuffles import evens, odds
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, aligned_zeros
 from ssdcore.runtime.jit import inner_kernel, lean_kernel, uint64
 from ssdcore.runtime.lanes import LANES, first_lanes, load, store, where
 from ssdcore.runtime.monitor import checkpoint

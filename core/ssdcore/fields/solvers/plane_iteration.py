@@ -16,10 +16,9 @@ from ssdcore.fields.solvers.plane_multigrid import (
     SOURCE,
     VECTORS,
     PlaneMultigrid,
-    aligned_zeros,
     v_cycle,
 )
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, aligned_zeros
 from ssdcore.runtime.jit import inner_kernel, lean_kernel
 from ssdcore.runtime.lanes import LANES, is_any, load, magnitude, narrowed, store, total, where, widened
 

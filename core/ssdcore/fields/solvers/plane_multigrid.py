@@ -18,7 +18,7 @@ import numpy as np
 from ssdcore.fields.discretisation.network import Network
 from ssdcore.fields.grid.tensor_grid import Grid
 from ssdcore.fields.solvers.shuffles import evens, odds, zipped_high, zipped_low
-from ssdcore.runtime.arrays import Array
+from ssdcore.runtime.arrays import Array, aligned_zeros
 from ssdcore.runtime.jit import inner_kernel, lean_kernel, uint64
 from ssdcore.runtime.lanes import LANES, first_lanes, load, store, total, where
 
@@ -35,13 +35,6 @@ _BLOCK = 2 * LANES
 def suits(grid: Grid) -> bool:
     """Whether `PlaneMultigrid` can solve on this grid."""
     return grid.shape[1] == 1 and not any(grid.periodic[axis] and grid.shape[axis] > 1 for axis in (0, 2))
-
-
-def aligned_zeros(rows: int, length: int, kind: type = np.float32) -> Array:
-    """Starting on a line of the processor's cache, so that no lanes straddle two."""
-    spare: Array = np.zeros(rows * length + LANES, dtype=kind)
-    first = -spare.__array_interface__["data"][0] % 64 // spare.itemsize
-    return spare[first : first + rows * length].reshape(rows, length)
 
 
 @inner_kernel

@@ -26,8 +26,6 @@ from ssdcore.runtime.lanes import (
 )
 
 _BINS = 2048
-_MARGIN = 0.01
-"""The bins reach this far beyond the crystal. From the first, the search goes through all the cells that lie before."""
 _START, _PER_UNIT, _LAST, _VARIES = range(4)
 """The columns of `LaneGrid.axes`."""
 _EIGHTH = math.tan(math.pi / 8)
@@ -67,7 +65,6 @@ class Cells(NamedTuple):
 def make_lane_grid(locator: Locator) -> LaneGrid:
     starts, spans = locator.binning[:, 0], locator.bins.shape[1] / locator.binning[:, 1]
     shifts = np.zeros(3) if locator.is_moved else (starts + spans / 2) * [*[not locator.cylindrical] * 2, True]
-    starts, spans = starts - _MARGIN * spans, (1 + 2 * _MARGIN) * spans
     longest = locator.ticks.shape[1]
     rows, bends = np.zeros((3, _BINS + longest, 4), np.float32), np.zeros((3, longest, 4), np.float32)
     for axis, count in enumerate(locator.cells):
